@@ -1,0 +1,2 @@
+from .detectors.dstem import DStem
+from .detectors.noise import GaussianNoise

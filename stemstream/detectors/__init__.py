@@ -1,0 +1,1 @@
+"""Numbers in, events out. No I/O, no clock, no asyncio."""

@@ -1,0 +1,232 @@
+"""Smoothed derivatives at one or more scales, each channel's with its own running noise estimate.
+
+A track is one channel at one scale. Once a bandwidth it stores a reading, in units of the guard's jitter,
+and from time to time it estimates its noise afresh from the latest readings. So the shape of the noise
+is learned slowly, its loudness is followed quickly, and nothing can lock in.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from . import fdr
+from .compiled import Array, Floats, Record, compiled, constant, inlined, record, records
+from .guard import ROUNDING, WHITE_JITTER
+from .kernels import Kernel
+from .noise import GaussianNoise, estimate, filtered
+from .peaks import LEAST_REGULARITY, height_for, peak_p_value, tempered
+from .ring import Ring, dot, latest, newest
+
+READINGS = 512
+"""The most readings a track keeps. When it is full, the oldest quarter goes."""
+LEAST_READINGS = 8
+"""Nothing is found in a noisy signal before a track has this many."""
+
+_LANES = 16
+_SCRATCH = np.zeros(READINGS, np.float32)
+
+SCALE = record(
+    bandwidth="f8",
+    width="i8",  # taps, with the zeros in front that round them up to whole vector instructions
+    reach="i8",
+    behind="i8",  # taps before the centre
+    stride="i8",  # samples between readings
+    step_response="f8",
+    white_sd="f8",  # of unit white noise
+    least_sd="f8",
+    learns="?",
+    hopeless="f8",  # a height below which no peak can be a discovery
+)
+TRACK = record(
+    value="f8",
+    previous="f8",
+    earlier="f8",
+    centre="f8",  # steady drift
+    sd="f8",
+    freedom="f8",
+    regularity="f8",
+    peaks="f8",  # recent peaks of the noise
+    high_peaks="f8",  # those on their own side of the centre
+    jitter="f8",
+    jitter_wait="i8",
+    ratio="f8",  # sd in jitters
+    ratio_freedom="f8",
+    count="i8",  # readings held
+    due="i8",  # the count at which the noise is next estimated
+    wait="i8",  # samples until the next reading
+)
+
+
+class Bank(NamedTuple):
+    scales: Array
+    taps: Floats
+    tracks: Array
+    readings: Array
+    scratch: Array
+
+
+def new_bank(
+    kernels: tuple[Kernel, ...],
+    channels: int,
+    alpha: float,
+    noise: GaussianNoise | None,
+    least_step: float = 0,
+) -> Bank:
+    """`least_step` is the sd of the steps of a random walk that the noise is never taken to be below."""
+    scales, taps = _constants(kernels, alpha, noise is None, least_step)
+    tracks = records(TRACK, (len(kernels), channels), sd=np.inf, due=LEAST_READINGS, regularity=0.75)
+    tracks["peaks"], tracks["high_peaks"] = 32, 28
+    if noise is not None:
+        for row, kernel in zip(tracks, kernels, strict=True):
+            row["sd"], row["regularity"] = filtered(noise, kernel)
+            row["freedom"] = np.inf
+    return Bank(scales, taps, tracks, np.zeros((*tracks.shape, READINGS), np.float32), _SCRATCH)
+
+
+@lru_cache(maxsize=64)
+def _constants(
+    kernels: tuple[Kernel, ...], alpha: float, learns: bool, least_step: float
+) -> tuple[Array, Floats]:
+    scales = records(SCALE, len(kernels), learns=learns, hopeless=height_for(alpha, LEAST_REGULARITY))
+    scales["width"] = [-(-len(kernel.taps) // _LANES) * _LANES for kernel in kernels]
+    taps = np.zeros((len(kernels), scales["width"].max()))
+    for scale, row, kernel in zip(scales, taps, kernels, strict=True):
+        row[scale["width"] - len(kernel.taps) : scale["width"]] = kernel.taps
+        scale["bandwidth"], scale["stride"] = kernel.bandwidth, max(round(kernel.bandwidth), 1)
+        scale["reach"], scale["behind"] = kernel.reach, len(kernel.taps) - 1 - kernel.reach
+        scale["step_response"] = kernel.step_response
+        scale["white_sd"] = np.linalg.norm(kernel.on_samples)
+        scale["least_sd"] = least_step * np.linalg.norm(kernel.taps)
+    return constant(scales), constant(taps)
+
+
+def warm_up(kernel: Kernel) -> int:
+    """Samples of a noisy signal that pass before anything can be found."""
+    return len(kernel.taps) + LEAST_READINGS * max(round(kernel.bandwidth), 1)
+
+
+def forget_signal(bank: Bank) -> None:
+    bank.tracks["value"] = bank.tracks["previous"] = bank.tracks["earlier"] = 0
+
+
+@inlined
+def smooth(ring: Ring, bank: Bank, level: int, channel: int) -> Record:
+    """Bring a track up to date with the ring's newest increment, and return it."""
+    track = bank.tracks[level, channel]
+    track.earlier, track.previous = track.previous, track.value
+    track.value = dot(bank.taps[level], latest(ring, channel, bank.scales[level].width))
+    return track
+
+
+@inlined
+def position(ring: Ring, scale: Record) -> int:
+    """The index that a track's newest value describes."""
+    index: int = newest(ring) - scale.reach
+    return index
+
+
+@inlined
+def covered(ring: Ring, scale: Record, ago: int = 0) -> bool:
+    """Whether the kernel lay on real samples `ago` samples back, enough for its value to be judged."""
+    cursor = ring.cursor[0]
+    inside: bool = cursor.origin + scale.behind < position(ring, scale) - ago <= cursor.end
+    return inside
+
+
+@inlined
+def turn(track: Record) -> float:
+    """1 if the previous value was a local maximum, −1 if it was a minimum, otherwise 0."""
+    rose, rises = track.previous > track.earlier, track.value > track.previous
+    return 1.0 * rose - 1.0 * rises
+
+
+@inlined
+def height(track: Record, value: float) -> float:
+    """`value` in sd of the track's noise."""
+    standard: float = (value - track.centre) / track.sd
+    return standard
+
+
+@inlined
+def p_value(track: Record, peak_height: float) -> float:
+    return peak_p_value(tempered(peak_height, track.freedom), track.regularity)
+
+
+@compiled
+def observe(bank: Bank, rule: Record, row: Floats) -> None:
+    """Fill a row of a trace: the strongest track's height, and the height that a discovery needs."""
+    row[0] = row[1] = math.nan
+    for level in range(bank.tracks.shape[0]):
+        for channel in range(bank.tracks.shape[1]):
+            track = bank.tracks[level, channel]
+            score = tempered(height(track, track.value), track.freedom)
+            if track.freedom > 0 and not abs(score) <= abs(row[0]):
+                row[0], row[1] = score, max(height_for(fdr.threshold(rule), track.regularity), 0.0)
+
+
+@inlined
+def note_peak(scale: Record, track: Record, peak_height: float) -> None:
+    """Estimate η from a peak of the noise: a share (1 + η)/2 of them lie on their own side of the centre."""
+    if scale.learns and 0 < abs(peak_height) < 3.5:
+        track.peaks += 1
+        track.high_peaks += peak_height > 0
+        if track.peaks >= 1024:
+            track.peaks, track.high_peaks = track.peaks / 2, track.high_peaks / 2
+
+
+@inlined
+def learn(ring: Ring, bank: Bank, level: int, channel: int) -> None:
+    """Let the track's newest value count towards its noise estimate."""
+    track = bank.tracks[level, channel]
+    track.wait -= 1
+    if track.wait <= 0:
+        scale, cursor = bank.scales[level], ring.cursor[0]
+        track.wait = scale.stride
+        if scale.learns and cursor.seen <= cursor.end and covered(ring, scale):
+            _take_reading(ring.guards[channel], scale, track, bank.readings[level, channel], bank.scratch)
+
+
+@compiled
+def _take_reading(guard: Record, scale: Record, track: Record, readings: Array, scratch: Array) -> None:
+    # The guard runs ahead of the kernel, so a fall in jitter counts only once the louder samples have left.
+    track.jitter_wait = track.jitter_wait + 1 if guard.jitter < 0.8 * track.jitter else 0
+    if track.jitter_wait == 0 or track.jitter_wait * scale.stride > scale.width:
+        track.jitter = guard.jitter
+
+    # A lone step on a flat line is no sample of noise, and nor is the flat line.
+    noisy = guard.busy > 4 * guard.busy_rate
+    if noisy and track.value != 0:
+        readings[track.count] = min(max((track.value - track.centre) / track.jitter, -1e30), 1e30)
+        track.count += 1
+        if track.count >= track.due:
+            _estimate_afresh(track, readings, scratch)
+    elif track.count == 0 and abs(track.value - track.earlier) <= ROUNDING * abs(guard.passed):
+        track.centre = track.value
+
+    floor = max(guard.quantum / math.sqrt(12), 10 * ROUNDING * abs(guard.passed), 1e-300) * scale.white_sd
+    floor = max(floor, scale.least_sd)
+    if track.ratio_freedom > 0:
+        # No noise is taken to be much quieter at this scale than white noise of the same jitter.
+        white = 0.7 * guard.busy * track.jitter / WHITE_JITTER * scale.white_sd
+        track.sd = max(track.ratio * track.jitter, white, floor)
+        track.freedom = 1 / (1 / track.ratio_freedom + 2 / max(guard.jitter_count, 1.0) ** 1.2)
+    elif noisy:
+        track.sd, track.freedom = math.inf, 0.0
+    else:
+        track.sd, track.freedom = floor, math.inf
+
+
+@compiled
+def _estimate_afresh(track: Record, readings: Array, scratch: Array) -> None:
+    centre, track.ratio, track.ratio_freedom = estimate(
+        readings[: track.count], -track.centre / track.jitter, scratch
+    )
+    track.centre += centre * track.jitter
+    dropped = READINGS // 4 if track.count == READINGS else 0
+    track.count -= dropped
+    for k in range(track.count):
+        readings[k] = readings[k + dropped] - centre
+    track.due = READINGS if dropped else min(track.count + 1 + track.count // 8, READINGS)
+    track.regularity = min(max(2 * track.high_peaks / track.peaks - 1, LEAST_REGULARITY), 0.95)

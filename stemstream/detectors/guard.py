@@ -1,0 +1,92 @@
+"""The first look at each sample: fill it if it is missing, replace it if it is a spike, gauge the jitter.
+
+Jitter is the mean size of the second differences that are not zero. Steps and drift hardly move it, and
+neither do flat stretches, so it tells within a few dozen samples that the noise itself has changed.
+"""
+
+import math
+
+from .compiled import Record, inlined, record
+
+DELAY = 2
+"""A sample is judged against the two on either side, so it leaves the guard two samples late."""
+LARGEST = 1e150
+"""Beyond this, squares overflow, so a value counts as missing."""
+WHITE_JITTER = 1.954
+"""The jitter of unit white noise, √(12/π)."""
+SPIKE = 1.0
+"""Jitters that a sample may lie from the median around it."""
+ROUNDING = 1e-14
+"""Differences below this share of the value come from floating point, not from the sensor."""
+
+_QUICK, _STEADY = 32.0, 1024.0
+
+GUARD = record(
+    primed="?",
+    spike="f8",  # SPIKE, or infinity to let spikes through
+    recent=("f8", (4,)),  # raw samples, oldest first
+    passed="f8",  # the latest sample to leave
+    mean="f8",
+    mean_rate="f8",
+    jitter="f8",
+    jitter_count="f8",
+    quick_jitter="f8",
+    quantum="f8",  # the smallest recent second difference
+    busy="f8",  # the recent share of second differences that are not zero
+    busy_rate="f8",
+)
+
+
+@inlined
+def admit(guard: Record, value: float) -> float:
+    """Take a sample, and return the increment of the cleaned signal `DELAY` samples earlier."""
+    a, b, c, d = guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3]
+    if not abs(value) < LARGEST:
+        # Holding the last sample would freeze its noise into a step; the plain mean would undo a real step.
+        value = min(max(guard.mean, min(a, b, c, d)), max(a, b, c, d))
+        guard.busy -= guard.busy * guard.busy_rate
+    elif guard.primed:
+        _gauge(guard, abs((value - d) - (d - c)), abs(value))
+    else:
+        a = b = c = d = guard.passed = guard.mean = value
+        guard.primed = True
+    guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3] = b, c, d, value
+    guard.mean += (value - guard.mean) * guard.mean_rate
+
+    median = median_of_five(a, b, c, d, value)
+    reach, distance = guard.spike * guard.jitter, abs(c - median)
+    # A doubtful sample is only pulled in, which costs Gaussian noise nothing. A plain spike is replaced.
+    cleaned = (
+        median + math.copysign(max(min(reach, 3 * reach - distance), 0.0), c - median)
+        if distance > reach
+        else c
+    )
+    increment: float = cleaned - guard.passed
+    guard.passed = cleaned
+    return increment
+
+
+@inlined
+def median_of_five(a: float, b: float, c: float, d: float, e: float) -> float:
+    low, high = max(min(a, b), min(d, e)), min(max(a, b), max(d, e))
+    return max(min(low, high), min(max(low, high), c))
+
+
+@inlined
+def _gauge(guard: Record, bend: float, magnitude: float) -> None:
+    if bend <= ROUNDING * magnitude:
+        guard.busy -= guard.busy * guard.busy_rate
+        return
+    guard.busy += (1 - guard.busy) * guard.busy_rate
+    if guard.jitter_count == 0:
+        guard.quantum = guard.quick_jitter = bend
+    # The quantum creeps up, so that one value off the sensor's grid is forgotten.
+    guard.quantum = min(guard.quantum * 1.01, bend)
+    guard.jitter_count = min(guard.jitter_count + 1, _STEADY)
+    weight = 1 / guard.jitter_count
+    if guard.jitter_count > 8:
+        bend = min(bend, 4 * guard.quick_jitter)
+    guard.jitter += (bend - guard.jitter) * weight
+    guard.quick_jitter += (bend - guard.quick_jitter) * max(weight, 1 / _QUICK)
+    if not 0.45 * guard.jitter < guard.quick_jitter < 1.8 * guard.jitter:
+        guard.jitter, guard.jitter_count = guard.quick_jitter, _QUICK / 2

@@ -1,0 +1,126 @@
+"""The noise of a smoothed derivative: known from a model, or estimated with the changes left out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .compiled import Array, compiled, entry_point, vectorised
+from .kernels import Kernel
+
+_LARGE = 2.45
+"""A reading this many sd from the centre may be a change. It and two on either side are left out."""
+_KEPT_VARIANCE = 0.875
+"""The share of pure noise's variance that survives that."""
+_LEAST_SHARE = 0.2
+"""The noise is taken to be the lowest level at which this share of the readings is quiet."""
+_MEDIAN_OF = 31
+
+
+@dataclass(frozen=True)
+class GaussianNoise:
+    """White noise of sd `sigma`, smoothed by a Gaussian of sd `nu` samples and unit area."""
+
+    sigma: float = 1.0
+    nu: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 < self.sigma < math.inf:
+            raise ValueError(f"sigma must be a positive number, got {self.sigma!r}")
+        if not 0 <= self.nu <= 1000:
+            raise ValueError(f"nu must be between 0 and 1000 samples, got {self.nu!r}")
+
+
+def filtered(noise: GaussianNoise, kernel: Kernel) -> tuple[float, float]:
+    """The sd and the regularity (η) of `noise` after it has passed through `kernel`."""
+    weights = kernel.on_samples
+    if noise.nu:
+        edge = math.ceil(6 * noise.nu)
+        bell = np.exp(-0.5 * (np.arange(-edge, edge + 1) / noise.nu) ** 2)
+        weights = np.convolve(weights, bell / bell.sum())
+    level, slope, bend = (np.sum(np.diff(np.pad(weights, 2), order) ** 2) for order in range(3))
+    return noise.sigma * math.sqrt(level), float(slope / math.sqrt(level * bend))
+
+
+@entry_point
+def estimate(readings: Array, origin: float, scratch: Array) -> tuple[float, float, float]:
+    """The centre, sd and degrees of freedom of the noise in `readings`, taken a bandwidth apart.
+
+    The centre is `origin`, the reading of a flat signal, unless drift is plain. Changes that all go one way
+    would pull a free centre towards them, and slight drift does no harm when it is counted as noise.
+    """
+    _, sd, freedom = _from_below(readings, origin, scratch)
+    median = _rough_median(readings, scratch)
+    if abs(median - origin) > 0.5 * sd:
+        offset, drifting_sd, drifting_freedom = _from_below(readings, median, scratch)
+        if abs(median + offset - origin) > (0.9 + 2 / math.sqrt(drifting_freedom)) * drifting_sd:
+            return median + offset, drifting_sd, drifting_freedom
+    return origin, sd, freedom
+
+
+@compiled
+def _from_below(readings: Array, centre: float, scratch: Array) -> tuple[float, float, float]:
+    """The quiet readings' mean offset from `centre`, their sd about it, and its degrees of freedom.
+
+    The limit of what counts as quiet rises until it agrees with the sd. From above, changes would hide
+    in the sd and keep it high.
+    """
+    size = len(readings)
+    envelope, least = scratch[:size], min(size, _LEAST_SHARE * size + 3 + math.sqrt(size))
+    _fill_envelope(readings, centre, envelope)
+    limit, settled = _lowest_limit(envelope), 0.0
+    quiet = total = sd = 0.0
+    for _ in range(200):
+        quiet, total, squares = _quiet_sums(readings, envelope, centre, limit)
+        if quiet < least:
+            limit *= 1.15 if quiet > 0.5 * least else 1.6
+            continue
+        sd = math.sqrt(squares / quiet / _KEPT_VARIANCE)
+        if quiet <= 1.002 * settled:
+            break
+        # A few readings can be quiet by luck, so they get a wider limit.
+        settled, limit = quiet, max(_LARGE * (1 + 7 / quiet) * sd, limit)
+    # Neighbouring readings are correlated, which about halves what they tell.
+    return total / quiet, sd, quiet / 2
+
+
+@compiled
+def _rough_median(readings: Array, scratch: Array) -> float:
+    count = min(len(readings), _MEDIAN_OF)
+    for k in range(count):
+        value, slot = readings[k * len(readings) // count], k
+        while slot > 0 and scratch[slot - 1] > value:
+            scratch[slot] = scratch[slot - 1]
+            slot -= 1
+        scratch[slot] = value
+    return float(scratch[count // 2])
+
+
+@vectorised
+def _fill_envelope(readings: Array, centre: float, envelope: Array) -> None:
+    """The greatest distance from the centre among each reading and two on either side."""
+    size, middle = len(readings), np.float32(centre)
+    for k in range(size - 4):
+        high = max(readings[k], readings[k + 1], readings[k + 2], readings[k + 3], readings[k + 4])
+        low = min(readings[k], readings[k + 1], readings[k + 2], readings[k + 3], readings[k + 4])
+        envelope[k + 2] = max(high - middle, middle - low)
+    envelope[0] = envelope[1] = envelope[2]
+    envelope[size - 1] = envelope[size - 2] = envelope[size - 3]
+
+
+@vectorised
+def _lowest_limit(envelope: Array) -> float:
+    lowest, highest = envelope[0], envelope[0]
+    for k in range(len(envelope)):
+        lowest, highest = min(lowest, envelope[k]), max(highest, envelope[k])
+    return float(max(lowest, 1e-30 * highest))
+
+
+@vectorised
+def _quiet_sums(readings: Array, envelope: Array, centre: float, limit: float) -> tuple[float, float, float]:
+    count = total = squares = 0.0
+    for k in range(len(readings)):
+        quiet = 1.0 if envelope[k] <= limit else 0.0
+        deviation = quiet * (readings[k] - centre)
+        count, total, squares = count + quiet, total + deviation, squares + deviation * deviation
+    return count, total, squares

@@ -1,0 +1,37 @@
+"""The heights of the local maxima of smooth Gaussian noise."""
+
+import math
+
+from .compiled import entry_point, inlined
+
+LEAST_REGULARITY = 0.4
+
+
+@entry_point
+def peak_p_value(height: float, regularity: float) -> float:
+    """Chance that a local maximum of smooth unit Gaussian noise is above `height`.
+
+    `regularity` (η) is minus the correlation of the process with its second derivative.
+    """
+    scaled = height / math.sqrt(2 * (1 - regularity**2))
+    return 0.5 * (
+        math.erfc(scaled) + regularity * math.exp(-0.5 * height**2) * math.erfc(-regularity * scaled)
+    )
+
+
+@inlined
+def tempered(height: float, freedom: float) -> float:
+    """What `height` is worth when its sd was estimated with only `freedom` degrees of freedom."""
+    if freedom == math.inf:
+        return height
+    if freedom <= 0:
+        return 0.0
+    return math.copysign(math.sqrt(freedom * math.log1p(height**2 / freedom)), height)
+
+
+@entry_point
+def height_for(p_value: float, regularity: float) -> float:
+    """A height below which a peak's p-value is surely above `p_value`. It is tight in the tail."""
+    if p_value >= regularity:
+        return -math.inf
+    return math.sqrt(2 * math.log(regularity / p_value))

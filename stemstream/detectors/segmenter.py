@@ -1,0 +1,77 @@
+"""The public face of the three ways to segment."""
+
+from typing import cast, get_args
+
+from numpy.typing import ArrayLike
+
+from .chain import Chain, Plan, Shape
+from .checks import WIDEST, as_rows, between, one_of, rate_of_error
+from .events import End, Start
+from .methods import METHODS, Method
+
+
+class Segmenter:
+    """Starts and ends of significant movement. They alternate, and `flush` ends an open segment.
+
+    Lengths are in samples.
+
+    Args:
+        bandwidth: The smoothing (γ). Wider finds gentler movement, and announces it later.
+        alpha: The false discovery rate of segments.
+        method: What finds the movement. With any but "dstem", a segment is a burst of that method's changes.
+        shape: "movement" for anything between rests, "pulse" for a brief excursion on top of other movement,
+            or "burst" for a run of changes.
+        min_size: The least movement, in the data's units. A real sensor has significant wobbles of no interest.
+        hold: The pause that ends a segment; ten bandwidths unless given.
+        max_duration: The longest segment; unless given, 30 bandwidths for a pulse and 1,000 otherwise.
+
+    >>> import numpy as np
+    >>> wave = np.r_[np.zeros(300), 20 * np.sin(np.linspace(0, 2 * np.pi, 100)), np.zeros(300)]
+    >>> events = Segmenter(min_size=5).update_many(wave + np.random.default_rng(0).normal(0, 0.3, 700))
+    >>> [(type(event).__name__, event.index) for event in events]
+    [('Start', 301), ('End', 399)]
+    """
+
+    lag: int
+    """An event is announced at most this many samples after its index."""
+
+    def __init__(
+        self,
+        bandwidth: float = 4,
+        alpha: float = 0.05,
+        *,
+        method: Method = "dstem",
+        shape: Shape = "movement",
+        min_size: float = 0,
+        hold: float | None = None,
+        max_duration: float | None = None,
+    ) -> None:
+        bandwidth = between("bandwidth", bandwidth, 0.5, WIDEST)
+        longest = (30 if shape == "pulse" else 1000) * bandwidth
+        self._plan = Plan(
+            method=one_of("method", method, METHODS),
+            bandwidth=bandwidth,
+            alpha=rate_of_error(alpha),
+            changes=False,
+            segments=one_of("shape", shape, get_args(Shape)),
+            min_size=between("min_size", min_size, 0),
+            hold=round(between("hold", 10 * bandwidth if hold is None else hold, 1, 1e15)),
+            max_duration=round(
+                between("max_duration", longest if max_duration is None else max_duration, 1, 1e15)
+            ),
+        )
+        # Without prices, a chain takes its channels from the first sample.
+        self._chain = Chain(self._plan, 1)
+        self.lag = self._chain.lag
+
+    def update(self, value: ArrayLike) -> list[Start | End]:
+        """Take one sample (a number, or one number a channel) and return the events it settles."""
+        return self.update_many([value])  # type: ignore[arg-type]
+
+    def update_many(self, values: ArrayLike) -> list[Start | End]:
+        """Take samples of shape (n,) or (n, channels) and return the same events as n updates."""
+        return cast(list[Start | End], self._chain.feed(as_rows(values)))
+
+    def flush(self) -> list[Start | End]:
+        """End the input and return what can still be settled."""
+        return cast(list[Start | End], self._chain.flush())
