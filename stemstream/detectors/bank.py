@@ -86,9 +86,7 @@ def new_bank(
 
 
 @lru_cache(maxsize=64)
-def _constants(
-    kernels: tuple[Kernel, ...], alpha: float, learns: bool, least_step: float
-) -> tuple[Array, Floats]:
+def _constants(kernels: tuple[Kernel, ...], alpha: float, learns: bool, least_step: float) -> tuple[Array, Floats]:
     scales = records(SCALE, len(kernels), learns=learns, hopeless=height_for(alpha, LEAST_REGULARITY))
     scales["width"] = [-(-len(kernel.taps) // _LANES) * _LANES for kernel in kernels]
     taps = np.zeros((len(kernels), scales["width"].max()))
@@ -211,7 +209,8 @@ def _take_reading(guard: Record, scale: Record, track: Record, readings: Array, 
         # No noise is taken to be much quieter at this scale than white noise of the same jitter.
         white = 0.7 * guard.busy * track.jitter / WHITE_JITTER * scale.white_sd
         track.sd = max(track.ratio * track.jitter, white, floor)
-        track.freedom = 1 / (1 / track.ratio_freedom + 2 / max(guard.jitter_count, 1.0) ** 1.2)
+        # The estimate's measured scatter levels off, as if one more source of error had 300 degrees of freedom.
+        track.freedom = 1 / (1 / track.ratio_freedom + 2 / max(guard.jitter_count, 1.0) ** 1.2 + 1 / 300)
     elif noisy:
         track.sd, track.freedom = math.inf, 0.0
     else:
@@ -220,9 +219,7 @@ def _take_reading(guard: Record, scale: Record, track: Record, readings: Array, 
 
 @compiled
 def _estimate_afresh(track: Record, readings: Array, scratch: Array) -> None:
-    centre, track.ratio, track.ratio_freedom = estimate(
-        readings[: track.count], -track.centre / track.jitter, scratch
-    )
+    centre, track.ratio, track.ratio_freedom = estimate(readings[: track.count], -track.centre / track.jitter, scratch)
     track.centre += centre * track.jitter
     dropped = READINGS // 4 if track.count == READINGS else 0
     track.count -= dropped

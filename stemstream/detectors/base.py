@@ -37,9 +37,7 @@ _entry_points: dict[Loop, Loop] = {}
 
 
 @inlined
-def report(
-    ring: Ring, finding: Any, code: int, index: int, channel: int, size: float, p_value: float
-) -> None:
+def report(ring: Ring, finding: Any, code: int, index: int, channel: int, size: float, p_value: float) -> None:
     cursor = ring.cursor[0]
     finding.detected_index = min(cursor.seen, cursor.end) - 1
     finding.code, finding.index, finding.channel = code, min(index, finding.detected_index), channel
@@ -63,9 +61,7 @@ class Detector(ABC, Generic[Event]):
         """A named tuple with a `ring`."""
 
     @abstractmethod
-    def _event(
-        self, code: int, index: int, detected_index: int, channel: int, size: float, p: float
-    ) -> Event: ...
+    def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Event: ...
 
     @abstractmethod
     def _forget_signal(self) -> list[Event]:
@@ -119,9 +115,7 @@ class Detector(ABC, Generic[Event]):
 
     def _begin(self, channels: int) -> None:
         if self._channels:
-            raise ValueError(
-                f"every sample must have {self._channels} channel(s), like the first, got {channels}"
-            )
+            raise ValueError(f"every sample must have {self._channels} channel(s), like the first, got {channels}")
         self._state, self._channels = self._new_state(channels), channels
         self._bind()
 
@@ -154,16 +148,12 @@ class Detector(ABC, Generic[Event]):
 
 
 class SegmentDetector(Detector[Start | End]):
-    def _event(
-        self, code: int, index: int, detected_index: int, channel: int, size: float, p: float
-    ) -> Start | End:
+    def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Start | End:
         if code == START:
             return Start(index, detected_index, p)
         return End(index, detected_index, "limit" if code == LIMIT else "quiet")
 
 
 class ChangeDetector(Detector[Change]):
-    def _event(
-        self, code: int, index: int, detected_index: int, channel: int, size: float, p: float
-    ) -> Change:
+    def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Change:
         return change(index, detected_index, _KINDS[code], size, channel, p)

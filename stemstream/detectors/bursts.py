@@ -11,9 +11,7 @@ _BURST = record(count="i8", start="i8", last="i8", p_value="f8")
 class Bursts:
     """A segment starts with `min_changes` changes at most `hold` apart, and ends at the last such change."""
 
-    def __init__(
-        self, detector_lag: int, min_size: float, min_changes: int, hold: int, max_duration: int
-    ) -> None:
+    def __init__(self, detector_lag: int, min_size: float, min_changes: int, hold: int, max_duration: int) -> None:
         self._min_size, self._min_changes, self._hold, self._max_duration = (
             min_size,
             min_changes,

@@ -56,9 +56,7 @@ class Chain:
                 self._prices = prices.Prices(channels, lag, plan.bandwidth)
                 self._detector._least_step = 1.0
         self._loops: dict[str, Detector[Any]] = {
-            name: loop
-            for name, loop in (("segmenter", self._segmenter), ("detector", self._detector))
-            if loop
+            name: loop for name, loop in (("segmenter", self._segmenter), ("detector", self._detector)) if loop
         }
         first = next(iter(self._loops.values()))
         self.lag: int = max(part.lag for part in (self._segmenter, self._detector, self._bursts) if part)
@@ -76,9 +74,7 @@ class Chain:
 
     def flush(self) -> list[Found]:
         edges = self._segmenter.flush() if self._segmenter else []
-        events = self._merged(
-            self._detector.flush() if self._detector else [], edges, np.zeros((0, self._channels))
-        )
+        events = self._merged(self._detector.flush() if self._detector else [], edges, np.zeros((0, self._channels)))
         if self._bursts:
             events += self._bursts.close("stop", int(self._seen[0]) - 1)
         if self._prices:
@@ -103,17 +99,13 @@ class Chain:
 
     def snapshot(self) -> Snapshot:
         parts = ((name, loop._snapshot()) for name, loop in self._loops.items())
-        return self._arrays() | {
-            f"{name}.{key}": array for name, part in parts for key, array in part.items()
-        }
+        return self._arrays() | {f"{name}.{key}": array for name, part in parts for key, array in part.items()}
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         for name, array in self._arrays().items():
             array[...] = saved[name]
         for name, loop in self._loops.items():
-            loop._restore(
-                {key.partition(".")[2]: array for key, array in saved.items() if key.startswith(f"{name}.")}
-            )
+            loop._restore({key.partition(".")[2]: array for key, array in saved.items() if key.startswith(f"{name}.")})
 
 
 def _segmenter(plan: Plan) -> SegmentDetector | None:

@@ -84,9 +84,7 @@ def _judge(state: _State, channel: int, sign: float, finding: Record) -> bool:
     if not fdr.discover(rule, p):
         return False
     crest.sign, crest.trough, crest.index = sign, 0.0, index
-    report(
-        state.ring, finding, JUMP, index, channel, (track.previous - track.centre) / scale.step_response, p
-    )
+    report(state.ring, finding, JUMP, index, channel, (track.previous - track.centre) / scale.step_response, p)
     return True
 
 

@@ -14,7 +14,7 @@ LARGEST = 1e150
 """Beyond this, squares overflow, so a value counts as missing."""
 WHITE_JITTER = 1.954
 """The jitter of unit white noise, √(12/π)."""
-SPIKE = 1.0
+_SPIKE = 1.0
 """Jitters that a sample may lie from the median around it."""
 ROUNDING = 1e-14
 """Differences below this share of the value come from floating point, not from the sensor."""
@@ -23,7 +23,7 @@ _QUICK, _STEADY = 32.0, 1024.0
 
 GUARD = record(
     primed="?",
-    spike="f8",  # SPIKE, or infinity to let spikes through
+    spikes="?",  # whether they are replaced
     recent=("f8", (4,)),  # raw samples, oldest first
     passed="f8",  # the latest sample to leave
     mean="f8",
@@ -53,23 +53,24 @@ def admit(guard: Record, value: float) -> float:
     guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3] = b, c, d, value
     guard.mean += (value - guard.mean) * guard.mean_rate
 
-    median = median_of_five(a, b, c, d, value)
-    reach, distance = guard.spike * guard.jitter, abs(c - median)
-    # A doubtful sample is only pulled in, which costs Gaussian noise nothing. A plain spike is replaced.
-    cleaned = (
-        median + math.copysign(max(min(reach, 3 * reach - distance), 0.0), c - median)
-        if distance > reach
-        else c
-    )
+    cleaned = _despiked(a, b, c, d, value, _SPIKE * guard.jitter) if guard.spikes else c
     increment: float = cleaned - guard.passed
     guard.passed = cleaned
     return increment
 
 
 @inlined
-def median_of_five(a: float, b: float, c: float, d: float, e: float) -> float:
-    low, high = max(min(a, b), min(d, e)), min(max(a, b), max(d, e))
-    return max(min(low, high), min(max(low, high), c))
+def _despiked(a: float, b: float, c: float, d: float, e: float, reach: float) -> float:
+    """`c`, unless it is further than `reach` from the median of the five."""
+    one, other = max(min(a, b), min(d, e)), min(max(a, b), max(d, e))
+    low, high = min(one, other), max(one, other)
+    median = max(low, min(high, c))
+    distance = abs(c - median)
+    # In a quick shake the neighbours disagree too, and then a sample that stands out is no spike.
+    if distance <= reach or (high - low > reach and distance < 2 * (high - low)):
+        return c
+    # A doubtful sample is only pulled in, which costs Gaussian noise nothing. A plain spike is replaced.
+    return median + math.copysign(max(min(reach, 3 * reach - distance), 0.0), c - median)
 
 
 @inlined

@@ -30,7 +30,7 @@ from .compiled import Array, Floats, Record, compiled, entry_point, inlined, rec
 from .events import End, Start
 from .guard import DELAY
 from .kernels import first_derivative
-from .ring import Ring, latest, new_ring, push
+from .ring import Ring, latest, new_ring, newest, push
 
 _FLANK = 2.0
 """A run lasts while the derivative is this many sd out."""
@@ -110,6 +110,16 @@ def _begin_run(state: _State, index: int) -> None:
 
 
 @compiled
+def _revise_onset(state: _State) -> None:
+    """Noise may have begun the run early. Now that the movement is in view, look again."""
+    segment, since = state.segment[0], newest(state.ring) + 1 - state.segment[0].run_began
+    held = min(since, state.bank.scales[0].width)
+    knee = _knee(latest(state.ring, segment.run_channel, held), 1)
+    if held == since or knee > held // 4:
+        segment.run_onset = segment.run_began + since - held + knee
+
+
+@compiled
 def _end_run(state: _State, index: int) -> None:
     segment, reach = state.segment[0], state.bank.scales[0].reach
     segment.running = False
@@ -144,6 +154,7 @@ def _follow_run(state: _State, index: int, height: float, finding: Record) -> bo
         segment.run_counts = p <= rule.alpha and p <= fdr.threshold(rule)
         if segment.run_counts and not segment.open:
             fdr.count(rule, p)
+            _revise_onset(state)
             segment.open, segment.start = True, max(segment.run_onset, segment.earliest)
             segment.last = segment.last_loud = max(index, segment.start)
             report(state.ring, finding, START, segment.start, segment.run_channel, 0.0, p)
@@ -160,10 +171,7 @@ def _close(state: _State, index: int, finding: Record) -> bool:
     for channel in range(len(state.channels)):
         track, jitter = state.bank.tracks[0, channel], ring.guards[channel].jitter
         growth = jitter / track.jitter if jitter > track.jitter > 0 else 1.0
-        if (
-            segment.run_counts
-            and abs(_velocity(track)) > (_FLANK if growth < 1.25 else 4 * growth) * track.sd
-        ):
+        if segment.run_counts and abs(_velocity(track)) > (_FLANK if growth < 1.25 else 4 * growth) * track.sd:
             segment.last_loud = max(segment.last, segment.last_loud)
 
     waiting = segment.running and (segment.run_counts or segment.run_began <= segment.last + segment.hold)
@@ -246,9 +254,7 @@ class Movements(SegmentDetector):
     def _new_state(self, channels: int) -> _State:
         bank = new_bank((self._kernel,), channels, self._alpha, None)
         # At a rate so low that the bandwidth is under a sample, a whole flick looks like a spike.
-        ring = new_ring(
-            channels, bank.taps.shape[1], self._kernel.bandwidth, spikes=self._kernel.bandwidth > 0.75
-        )
+        ring = new_ring(channels, bank.taps.shape[1], self._kernel.bandwidth, spikes=self._kernel.bandwidth > 0.75)
         segment = records(_SEGMENT, **self._limits)
         return _State(ring, bank, fdr.new_rule(self._alpha), segment, np.zeros(channels, _CHANNEL))
 
@@ -256,10 +262,8 @@ class Movements(SegmentDetector):
         return self._delay
 
     def _forget_signal(self) -> list[Start | End]:
-        segment, newest = self._state.segment[0], int(self._state.ring.cursor["seen"][0]) - 1
-        ends: list[Start | End] = (
-            [End(min(int(segment["last"]), newest), newest, "stop")] if segment["open"] else []
-        )
+        segment, last = self._state.segment[0], int(self._state.ring.cursor["seen"][0]) - 1
+        ends: list[Start | End] = [End(min(int(segment["last"]), last), last, "stop")] if segment["open"] else []
         segment["open"] = segment["running"] = False
         forget_signal(self._state.bank)
         return ends

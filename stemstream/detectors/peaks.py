@@ -14,9 +14,7 @@ def peak_p_value(height: float, regularity: float) -> float:
     `regularity` (η) is minus the correlation of the process with its second derivative.
     """
     scaled = height / math.sqrt(2 * (1 - regularity**2))
-    return 0.5 * (
-        math.erfc(scaled) + regularity * math.exp(-0.5 * height**2) * math.erfc(-regularity * scaled)
-    )
+    return 0.5 * (math.erfc(scaled) + regularity * math.exp(-0.5 * height**2) * math.erfc(-regularity * scaled))
 
 
 @inlined

@@ -13,6 +13,8 @@ _SHORT, _LONG = 12.0, 60.0
 """Two memories, of which the higher counts: volatility rises at once and falls slowly."""
 _LARGEST = 3.5
 """Volatilities beyond which a return counts as no larger, so that one jump does not hide the next."""
+_WILD = 30.0
+"""The longest step of the walk, so that even a wildly wrong tick and its undoing are of one size."""
 
 _VOLATILITY = record(
     price="f8",  # the latest logarithm, or NaN
@@ -20,7 +22,7 @@ _VOLATILITY = record(
     short_variance="f8",
     long_variance="f8",
     moves="f8",
-    # Returns count two samples late. A bad tick and its undoing then meet the same volatility, and cancel.
+    # Returns count two samples late, so that a bad tick and its undoing meet the same volatility, and cancel.
     pending=("f8", (2,)),
 )
 
@@ -29,7 +31,7 @@ _VOLATILITY = record(
 def _step(state: Record, move: float) -> float:
     known = state.moves >= WARM_UP
     variance = max(state.short_variance, state.long_variance)
-    step = move / math.sqrt(variance) if known else 0.0
+    step = min(max(move / math.sqrt(variance), -_WILD), _WILD) if known else 0.0
     # A price that stands still says nothing of how far it goes when it moves.
     if state.pending[0] != 0:
         square = min(state.pending[0] ** 2, _LARGEST**2 * variance) if known else state.pending[0] ** 2

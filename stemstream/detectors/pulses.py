@@ -80,15 +80,11 @@ def _partner(state: _State, index: int, speed: float) -> int:
     here, after = state.velocities[_slot(state, 0)], state.velocities[_slot(state, len(state.speeds) // 2)]
     for k in range(_WAITING if back >= pulse.least_speed else 0):
         edge, along = state.edges[k], 0.0
-        if index - edge.index > pulse.max_duration or max(speed, edge.speed) > _LOPSIDED * min(
-            speed, edge.speed
-        ):
+        if index - edge.index > pulse.max_duration or max(speed, edge.speed) > _LOPSIDED * min(speed, edge.speed):
             continue
         for channel in range(len(here)):
             along -= state.headings[k, channel] * (here[channel] - after[channel])
-        if along >= _ALIGNED * edge.sharpness * back and (
-            best < 0 or edge.sharpness > state.edges[best].sharpness
-        ):
+        if along >= _ALIGNED * edge.sharpness * back and (best < 0 or edge.sharpness > state.edges[best].sharpness):
             best = k
     return best
 
@@ -146,9 +142,7 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
             learn(ring, bank, 0, channel)
         speeds[slot] = math.sqrt(squares)
         speed, index = speeds[_slot(state, 0)], position(ring, bank.scales[0]) - outside
-        if speeds[_slot(state, -1)] < speed >= speeds[_slot(state, 1)] and covered(
-            ring, bank.scales[0], outside
-        ):
+        if speeds[_slot(state, -1)] < speed >= speeds[_slot(state, 1)] and covered(ring, bank.scales[0], outside):
             found += 2 * _judge_edge(state, index, speed, findings[found], findings[found + 1])
         if len(trace):
             observe(bank, state.rule[0], trace[row])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiled import Array, Floats, inlined, record, records, vectorised, view
-from .guard import DELAY, GUARD, SPIKE, admit
+from .guard import DELAY, GUARD, admit
 
 NEVER = 2**62
 
@@ -32,7 +32,7 @@ def new_ring(channels: int, span: int, bandwidth: float, *, spikes: bool) -> Rin
     guards = records(
         GUARD,
         channels,
-        spike=SPIKE if spikes else np.inf,
+        spikes=spikes,
         mean_rate=1 / (1 + bandwidth),
         busy_rate=1 / min(max(span, 16), 128),
     )

@@ -56,9 +56,7 @@ class Segmenter:
             segments=one_of("shape", shape, get_args(Shape)),
             min_size=between("min_size", min_size, 0),
             hold=round(between("hold", 10 * bandwidth if hold is None else hold, 1, 1e15)),
-            max_duration=round(
-                between("max_duration", longest if max_duration is None else max_duration, 1, 1e15)
-            ),
+            max_duration=round(between("max_duration", longest if max_duration is None else max_duration, 1, 1e15)),
         )
         # Without prices, a chain takes its channels from the first sample.
         self._chain = Chain(self._plan, 1)

@@ -1,0 +1,63 @@
+"""What a user should be told about a stream: what was chosen, and where the data does not suit it."""
+
+import numpy as np
+
+from ..detectors.compiled import Floats, entry_point
+from ..detectors.guard import LARGEST
+from .settings import Seconds, Settings
+from .tally import Tally
+
+
+def chosen(stream: str, channels: tuple[str, ...], rate: float | None, settings: Settings) -> str:
+    pace = "counted in samples" if rate is None else f"{rate:.4g} Hz" if rate >= 0.5 else f"one every {_span(1 / rate)}"
+    method = "" if settings.method == "dstem" else f", method {settings.method}"
+    return f"{stream}: columns {', '.join(channels)}; {pace}; preset {settings.preset}{method}"
+
+
+def _span(seconds: float) -> str:
+    unit, size = next(
+        (unit, size) for unit, size in (("d", 86400), ("h", 3600), ("min", 60), ("s", 1)) if seconds >= size
+    )
+    return f"{seconds / size:.3g} {unit}"
+
+
+def on_rate(stream: str, rate: float, settings: Settings, tally: Tally) -> None:
+    if isinstance(settings.bandwidth, Seconds) and settings.bandwidth.value * rate < 0.95:
+        wanted = 1 / settings.bandwidth.value
+        tally.say(
+            "low rate",
+            f"{stream}: the rate is low ({rate:.3g} Hz), so quick movements may be missed and events come late;"
+            f" set the sensor to {wanted:.3g} Hz or more",
+        )
+
+
+@entry_point
+def _unusable(values: Floats, least: float) -> tuple[int, int]:
+    """The rows with a value that is missing or not above `least`, and those of the second kind alone."""
+    rows = too_low = 0
+    for row in range(len(values)):
+        missing = low = False
+        for channel in range(values.shape[1]):
+            missing |= not abs(values[row, channel]) < LARGEST
+            low |= -LARGEST < values[row, channel] <= least
+        rows, too_low = rows + (missing or low), too_low + low
+    return rows, too_low
+
+
+def on_values(stream: str, values: Floats, settings: Settings, tally: Tally) -> None:
+    missing, too_low = _unusable(values, 0.0 if settings.prices else -np.inf)
+    tally.samples, tally.missing = tally.samples + len(values), tally.missing + missing
+    if too_low:
+        tally.say(
+            "price",
+            f"{stream}: a price of {values[values <= 0][0]:g} has no logarithm, so it counts as missing;"
+            " for values that can be zero or negative, use --preset level",
+            at_first=1,
+        )
+
+
+def on_short_input(stream: str, samples: int, tally: Tally) -> None:
+    tally.say(
+        "short",
+        f"{stream}: {samples:,} samples are fewer than the warm-up needs, so changes may have been missed",
+    )

@@ -1,0 +1,43 @@
+"""Samples on their way from a source to a stream."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+from ..detectors.compiled import Floats
+from ..detectors.events import Reason
+
+Quantity: TypeAlias = Literal["magnetometer", "price", "other"]
+
+
+@dataclass(slots=True)
+class Batch:
+    stream: str
+    channels: tuple[str, ...]
+    values: Floats
+    """Shape (samples, channels), C-contiguous. NaN marks a missing value."""
+    times: Floats | None = None
+    """Seconds on the source's clock, all finite."""
+    quantity: Quantity = "other"
+    """Picks the default preset."""
+    calendar: bool = False
+    """Whether the times are Unix times."""
+    sequence: int | None = None
+    """The producer's count of its batches, if it keeps one."""
+    session: str = ""
+    """When this changes, `sequence` and the clock may begin again."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def part(self, start: int, stop: int | None = None) -> "Batch":
+        times = None if self.times is None else self.times[start:stop]
+        return replace(self, values=self.values[start:stop], times=times)
+
+
+@dataclass(frozen=True, slots=True)
+class Pause:
+    """A stream was interrupted. Recordings keep these, so that a replay interrupts it in the same place."""
+
+    stream: str
+    reason: Reason
+    forget: bool = False

@@ -1,0 +1,28 @@
+"""The two ways in which things go wrong that a user can mend."""
+
+from pydantic import ValidationError
+
+
+class SetupError(ValueError):
+    """An option, address or file that stops the work. The message names the cause and the cure."""
+
+
+class BadData(ValueError):
+    """A message or row that cannot be used. It is counted and skipped, and the stream goes on."""
+
+
+def explain(error: ValidationError, *, flags: bool) -> str:
+    """The first fault in one line, naming the setting as a flag or as a keyword."""
+    fault = error.errors()[0]
+    name = str(fault["loc"][0]) if fault["loc"] else "settings"
+    name = "--" + name.replace("_", "-") if flags and fault["loc"] else name
+    if fault["type"] == "extra_forbidden":
+        return f"{name} is not a setting"
+    message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return f"{name} {message}, got {fault['input']!r}" if fault["loc"] else message
+
+
+def excerpt(text: str | bytes, most: int = 60) -> str:
+    """Outside text, quoted and cut short enough for a message."""
+    shown = text[:most].decode(errors="replace") if isinstance(text, bytes) else text[:most]
+    return repr(shown + "…" * (len(text) > most))

@@ -1,0 +1,140 @@
+"""What to look for, and the presets that answer it for common kinds of data."""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+
+from ..detectors.chain import Plan, Shape
+from ..detectors.checks import WIDEST
+from ..detectors.methods import Method
+from .batch import Quantity
+from .errors import SetupError
+
+Preset: TypeAlias = Literal["gesture", "pulse", "activity", "price", "level"]
+EventType: TypeAlias = Literal["start", "end", "change"]
+
+_UNITS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_NARROWEST = 0.6
+
+
+@dataclass(frozen=True)
+class Seconds:
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.12g}s"
+
+
+def _length(given: Any) -> float | Seconds:
+    if isinstance(given, Seconds):
+        return given
+    match = re.fullmatch(rf"\s*(\d*\.?\d+(?:e[-+]?\d+)?)\s*({'|'.join(_UNITS)})?\s*", str(given))
+    if not match or not float(match[1]) < 1e12:
+        raise ValueError("should be a number of samples, or a duration such as 80ms, 2s or 5min")
+    return Seconds(float(match[1]) * _UNITS[match[2]]) if match[2] else float(match[1])
+
+
+def _bandwidth(given: Any) -> float | Seconds:
+    length = _length(given)
+    if not (length.value > 0 if isinstance(length, Seconds) else 0.5 <= length <= WIDEST):
+        raise ValueError(f"should be from 0.5 to {WIDEST:,} samples, or a duration above zero")
+    return length
+
+
+def _seconds(given: Any) -> float:
+    try:
+        length = _length(given)
+    except ValueError:
+        raise ValueError("should be a number of seconds, or a duration such as 500ms or 5min") from None
+    return length.value if isinstance(length, Seconds) else length
+
+
+def listed(given: Any) -> Any:
+    """Accept "a,b" for ["a", "b"]."""
+    return tuple(word.strip() for word in given.split(",")) if isinstance(given, str) else given
+
+
+_AS_TEXT = PlainSerializer(lambda length: str(length) if isinstance(length, Seconds) else length)
+Length: TypeAlias = Annotated[float | Seconds, PlainValidator(_length), _AS_TEXT]
+Duration: TypeAlias = Annotated[float, BeforeValidator(_seconds)]
+
+
+class Settings(BaseModel):
+    """The defaults are the `level` preset. `resolved` lays the fields that were given over another."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    preset: Preset | None = None
+    method: Method = "dstem"
+    bandwidth: Annotated[float | Seconds, PlainValidator(_bandwidth), _AS_TEXT] = 8.0
+    alpha: float = Field(0.05, gt=0, lt=1)
+    emit: Annotated[tuple[EventType, ...], BeforeValidator(listed), Field(min_length=1)] = ("change",)
+    shape: Shape = "burst"
+    min_size: float = Field(0.0, ge=0)
+    min_changes: int = Field(1, ge=1, le=1000)
+    hold: Length = 50.0
+    max_duration: Length = 10_000.0
+    prices: bool = False
+    gap: Duration = 1.0
+    rate: float | None = Field(None, gt=0)
+    samples: Length | None = None
+
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_unset=True)
+
+    def resolved(self, quantity: Quantity) -> "Settings":
+        return _resolved(self, frozenset(self.model_fields_set), quantity)
+
+    @property
+    def needs_rate(self) -> bool:
+        lengths = (self.bandwidth, self.hold, self.max_duration, self.samples)
+        return any(isinstance(length, Seconds) for length in lengths)
+
+    def plan(self, rate: float) -> Plan:
+        """The settings with every length in samples."""
+        bandwidth = max(in_samples(self.bandwidth, rate), _NARROWEST * isinstance(self.bandwidth, Seconds))
+        if bandwidth > WIDEST:
+            raise SetupError(
+                f"at {rate:,.0f} Hz, a bandwidth of {self.bandwidth} is over the limit of {WIDEST:,} samples;"
+                " if that rate is wrong, give the right one with --rate"
+            )
+        return Plan(
+            method=self.method,
+            bandwidth=bandwidth,
+            alpha=self.alpha,
+            changes="change" in self.emit,
+            segments=self.shape if {"start", "end"} & set(self.emit) else None,
+            min_size=self.min_size,
+            min_changes=self.min_changes,
+            hold=max(round(in_samples(self.hold, rate)), 2),
+            max_duration=max(round(in_samples(self.max_duration, rate)), 2),
+            prices=self.prices,
+        )
+
+
+def in_samples(length: float | Seconds, rate: float) -> float:
+    if not isinstance(length, Seconds):
+        return length
+    # Two digits, so that a log and its twin with rounded timestamps get the same kernel.
+    return min(round(length.value * round(rate, 1 - math.floor(math.log10(rate))), 6), 1e15)
+
+
+_SEGMENTS = {"emit": "start,end", "shape": "movement", "min_size": 5, "gap": 0.5}
+PRESETS: dict[Preset, dict[str, Any]] = {
+    "gesture": _SEGMENTS | {"bandwidth": "40ms", "hold": "400ms", "max_duration": "10s"},
+    "pulse": _SEGMENTS | {"shape": "pulse", "bandwidth": "25ms", "min_size": 12, "hold": "400ms", "max_duration": "800ms"},
+    "activity": _SEGMENTS | {"bandwidth": "300ms", "hold": "3s", "max_duration": "10min", "gap": 2},
+    "price": {"emit": "change,start,end", "prices": True, "bandwidth": 1, "min_changes": 2, "hold": 20, "gap": "30min"},
+    "level": {},
+}  # fmt: skip
+_DEFAULT_PRESET: dict[Quantity, Preset] = {"magnetometer": "gesture", "price": "price", "other": "level"}
+
+
+@lru_cache(maxsize=256)
+def _resolved(settings: Settings, _given: frozenset[str], quantity: Quantity) -> Settings:
+    preset = settings.preset or _DEFAULT_PRESET[quantity]
+    return Settings(**PRESETS[preset] | settings.given() | {"preset": preset})
