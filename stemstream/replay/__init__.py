@@ -1,0 +1,1 @@
+"""The recorded world: reading logs, pacing, simulation, scoring, plots."""

@@ -1,0 +1,147 @@
+"""Recordings: what reached the detectors in a live run, as JSON Lines, so that a replay gives the same events.
+
+Each run adds a header line. Every other line is a batch of samples or a pause of one stream.
+"""
+
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ..detectors.checks import MOST_CHANNELS
+from ..detectors.events import Reason
+from ..stream.batch import Batch, Pause, Quantity
+from ..stream.errors import SetupError
+from ..stream.settings import Settings
+from ..stream.tally import Tally
+from .files import TextFile
+
+VERSION = 1
+_MARK = '{"stemstream_recording":'
+_VALUES_A_LINE = 10_000
+
+
+class _Header(BaseModel):
+    stemstream_recording: int
+    settings: dict[str, Any]
+    resumes: bool
+    """Whether the run took its streams over from the one before, through a state file."""
+
+
+class _Pause(BaseModel):
+    stream: str
+    pause: Reason
+    forget: bool
+
+
+class _Samples(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    stream: str
+    channels: tuple[str, ...] = Field(min_length=1, max_length=MOST_CHANNELS)
+    quantity: Quantity
+    calendar: bool
+    times: list[float] | None
+    values: list[list[float | None]]
+
+
+class Recorder:
+    """Appends to `path`. A write that fails is counted, and never holds up detection."""
+
+    def __init__(self, path: Path, settings: Settings, tally: Tally, *, resumes: bool) -> None:
+        self._path, self._tally, self._torn = path, tally, False
+        try:
+            self._file = path.open("a+b", buffering=0)
+            if self._file.seekable() and (size := self._file.seek(0, 2)):
+                self._file.seek(0)
+                if self._file.read(len(_MARK)) != _MARK.encode():
+                    self._file.close()
+                    raise SetupError(f"{path} exists and is not a recording; give --record another name")
+                self._file.seek(size - 1)
+                self._torn = self._file.read(1) != b"\n"
+        except OSError as error:
+            raise SetupError(f"cannot record to {path}: {error.strerror}") from None
+        self._write({"stemstream_recording": VERSION, "settings": settings.given(), "resumes": resumes})
+
+    def __call__(self, batch: Batch | Pause) -> None:
+        if isinstance(batch, Pause):
+            self._write({"stream": batch.stream, "pause": batch.reason, "forget": batch.forget})
+            return
+        size = _VALUES_A_LINE // len(batch.channels)
+        for part in (batch.part(start, start + size) for start in range(0, len(batch), size)):
+            self._write({
+                "stream": part.stream,
+                "channels": part.channels,
+                "quantity": part.quantity,
+                "calendar": part.calendar,
+                "times": None if part.times is None else part.times.tolist(),
+                "values": [[value if math.isfinite(value) else None for value in row] for row in part.values.tolist()],
+            })  # fmt: skip
+
+    def _write(self, line: dict[str, Any]) -> None:
+        data = b"\n" * self._torn + json.dumps(line, separators=(",", ":")).encode() + b"\n"
+        try:
+            while data:
+                self._torn = True
+                data = data[self._file.write(data) :]
+            self._torn = False
+        except OSError as error:
+            self._tally.drop("not recorded", f"cannot record to {self._path}: {error.strerror}")
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def settings_in(file: TextFile) -> dict[str, Any] | None:
+    """The settings of a recording's first run, or None if the file is no recording."""
+    start = next(file.pieces())
+    if not start.startswith(_MARK):
+        return None
+    try:
+        return _header(file, start.partition("\n")[0]).settings
+    except ValidationError:
+        raise SetupError(f"{file.name} is a recording with a damaged first line") from None
+
+
+def _header(file: TextFile, line: str) -> _Header:
+    version = line[len(_MARK) :].partition(",")[0].rstrip("}")
+    if version.isdecimal() and int(version) > VERSION:
+        raise SetupError(f"{file.name} has format {version}, newer than this release's {VERSION}; upgrade stemstream")
+    return _Header.model_validate_json(line)
+
+
+def read(file: TextFile, tally: Tally) -> Iterator[Batch | Pause]:
+    streams: dict[str, None] = {}
+    for first, block in file.blocks():
+        for number, line in enumerate(block.split("\n"), first):
+            try:
+                if line.startswith(_MARK):
+                    if not _header(file, line).resumes:
+                        yield from (Pause(name, "stop", forget=True) for name in streams)
+                        streams.clear()
+                elif line.strip():
+                    item = _item(json.loads(line))
+                    streams[item.stream] = None
+                    if isinstance(item, Pause) and item.forget:
+                        del streams[item.stream]
+                    yield item
+            except SetupError:
+                raise
+            except (ValueError, TypeError, RecursionError):
+                tally.skip(f"{file.name}, line {number}", "it is cut off or damaged")
+
+
+def _item(fields: dict[str, Any]) -> Batch | Pause:
+    if "pause" in fields:
+        pause = _Pause(**fields)
+        return Pause(pause.stream, pause.pause, pause.forget)
+    samples = _Samples(**fields)
+    times = None if samples.times is None else np.array(samples.times)
+    values = np.array(samples.values, float).reshape(
+        len(samples.values if times is None else times), len(samples.channels)
+    )
+    return Batch(samples.stream, samples.channels, values, times, samples.quantity, samples.calendar)
