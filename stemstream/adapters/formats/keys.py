@@ -1,0 +1,102 @@
+"""Samples with named fields: which fields are the channels, the time and the device."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ...stream import vocabulary
+from ...stream.batch import Batch, Quantity
+from ...stream.errors import BadData, excerpt
+
+MOST_FIELDS = 1000
+DEEPEST = 16
+_NOT_CHANNELS = {"id", "seq", "sequence", "index"}
+
+
+@dataclass(frozen=True)
+class Keys:
+    channels: tuple[str, ...]
+    quantity: Quantity
+    time: str | None
+    device: str | None
+
+
+@lru_cache(maxsize=256)
+def choose(
+    names: tuple[str, ...],
+    numeric: tuple[bool, ...],
+    columns: tuple[str, ...] | None,
+    time: str | None,
+    sensor: str | None,
+) -> Keys:
+    """Which of a sample's keys are its channels, its time and its device."""
+    device = next((name for name in names if vocabulary.squashed(name) in vocabulary.STREAM_KEYS), None)
+    clocks = [name for name in names if vocabulary.is_time(name)]
+    if time is None:
+        time = clocks[0] if clocks else None
+    else:
+        time = None if time.lower() == "none" else _spelt(names, time)
+    if columns:
+        channels = tuple(_spelt(names, column) for column in columns)
+        return Keys(channels, vocabulary.quantity_among(channels), time, device)
+
+    triples = dict(vocabulary.triples(names))
+    if (picked := vocabulary.pick_sensor(triples, sensor)) is None and "" in triples:
+        picked = ""
+    if picked is not None:
+        quantity = vocabulary.quantity_of(picked or vocabulary.sensor_of(sensor or ""))
+        return Keys(tuple(names[k] for k in triples[picked]), quantity, time, device)
+    if len(prices := vocabulary.price_columns(names)) == 1:
+        return Keys((names[prices[0]],), "price", time, device)
+    free = [
+        name
+        for name, is_number in zip(names, numeric, strict=True)
+        if is_number and name not in (*clocks, time, device)
+    ]
+    free = [name for name in free if name.lower() not in _NOT_CHANNELS]
+    return Keys(tuple(free or (["value"] if "value" in names else [])), "other", time, device)
+
+
+def _spelt(names: Sequence[str], wanted: str) -> str:
+    position = vocabulary.find(names, wanted)
+    return wanted if position is None else names[position]
+
+
+def number(value: Any, name: str) -> float:
+    try:
+        return math.nan if value is None else float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise BadData(f"{name} is {excerpt(str(value))}, not a number") from None
+
+
+def flattened(value: dict[str, Any] | list[Any], prefix: str = "", depth: int = 1) -> dict[str, Any]:
+    """Nested keys as dotted paths, such as "ANALOG.A0" or "values.2"."""
+    if depth > DEEPEST:
+        raise BadData(f"it is nested deeper than the limit of {DEEPEST} levels")
+    flat = {}
+    for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+        if isinstance(inner, dict | list):
+            flat |= flattened(inner, f"{prefix}{key}.", depth + 1)
+        else:
+            flat[f"{prefix}{key}"] = inner
+        if len(flat) > MOST_FIELDS:
+            raise BadData(f"a sample has more than the limit of {MOST_FIELDS:,} fields")
+    return flat
+
+
+def joined(batches: list[Batch]) -> list[Batch]:
+    """Neighbours that belong together, as one batch."""
+    result = []
+    for _, group in groupby(batches, lambda b: (b.stream, b.channels, b.quantity, b.times is None, b.sequence)):
+        first, *rest = group
+        if rest:
+            first.values = np.concatenate([first.values, *(batch.values for batch in rest)])
+            if first.times is not None:
+                first.times = np.concatenate([first.times, *(batch.times for batch in rest)])  # type: ignore[arg-type]
+        result.append(first)
+    return result

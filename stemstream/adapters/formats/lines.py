@@ -1,0 +1,124 @@
+"""Samples as rows of bare values: plain CSV lines, and HyperIMU's."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ...stream import moments, vocabulary
+from ...stream.batch import Batch
+from ...stream.errors import BadData, excerpt
+from .context import Context
+from .keys import MOST_FIELDS, choose, joined, number
+
+_MOST_HEADERS = 1000
+_MAC = re.compile(r"([0-9a-f]{2}:){5}[0-9a-f]{2}", re.IGNORECASE)
+_AXES = ("x", "y", "z")
+
+
+def _cells(line: str) -> list[str]:
+    delimiter = next((mark for mark in "\t;," if mark in line), None)
+    cells = [cell.strip(' "\ufeff') for cell in line.strip().rstrip(",;").split(delimiter, MOST_FIELDS)]
+    if len(cells) > MOST_FIELDS:
+        raise BadData(f"it has more than the limit of {MOST_FIELDS:,} fields")
+    return cells
+
+
+def _is_number(cell: Any) -> bool:
+    try:
+        float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return True
+
+
+def decode(line: str, context: Context) -> list[Batch]:
+    cells = _cells(line)
+    if line.startswith(("#", "@")) or not any(cells):
+        return []
+    if not any(map(_is_number, cells)):
+        # Stray text must not be taken for a header, so a header has to name something that is known.
+        known = vocabulary.triples(cells) or vocabulary.price_columns(cells) or any(map(vocabulary.is_time, cells))
+        known = known or set(cells) & set(context.reading.columns or ["value"])
+        if not known or line.lstrip().startswith(("{", "[")) or len(line) > 20 * MOST_FIELDS:
+            raise BadData(f"{excerpt(line)} is neither JSON nor numbers")
+        if len(context.headers) >= _MOST_HEADERS:
+            del context.headers[next(iter(context.headers))]
+        context.headers[context.origin] = cells
+        return []
+    if line.lstrip().startswith(("{", "[")):
+        raise BadData(f"{excerpt(line)} is broken JSON")
+    if header := context.headers.get(context.origin):
+        return [_under_header(cells, header, context)]
+    return of_rows([cells], context)
+
+
+def _under_header(cells: list[str], header: list[str], context: Context) -> Batch:
+    if len(cells) != len(header):
+        raise BadData(f"it has {len(cells)} cells where the header has {len(header)}")
+    reading, record = context.reading, dict(zip(header, cells, strict=True))
+    numeric = tuple(map(_is_number, cells))
+    keys = choose(tuple(header), numeric, reading.columns, reading.time_column, reading.sensor)
+    if missing := [key for key in (*keys.channels, keys.time) if key and key not in record]:
+        raise BadData(f"the header has no {missing[0]}")
+    time = [context.seconds(record[keys.time], keys.time)] if keys.time else None
+    values = [[number(record[key] or None, key) for key in keys.channels]]
+    return context.batch(record.get(keys.device or ""), keys.channels, values, time, keys.quantity)
+
+
+def of_rows(rows: Sequence[Sequence[Any]], context: Context) -> list[Batch]:
+    """Without names: a value; a time and a value; x, y and z; or a time and those."""
+    batches = []
+    for cells in rows:
+        if context.reading.time_column:
+            at = None if context.reading.untimed else _position(context.reading.time_column, cells)
+        else:
+            at = 0 if len(cells) in (2, 4) and "1" not in (context.reading.columns or ()) else None
+        batches.append(
+            _of_row(cells, at, None if at is None else context.seconds(cells[at], "the time"), None, context)
+        )
+    return joined(batches)
+
+
+def _position(wanted: str, cells: Sequence[Any]) -> int:
+    if not (wanted.isdecimal() and 1 <= int(wanted) <= len(cells)):
+        raise BadData(f"it has no column {wanted}; without a header, columns are numbered from 1 to {len(cells)}")
+    return int(wanted) - 1
+
+
+def _of_row(cells: Sequence[Any], at: int | None, time: float | None, device: str | None, context: Context) -> Batch:
+    if context.reading.columns:
+        picked = [_position(column, cells) for column in context.reading.columns]
+    else:
+        picked = [k for k, cell in enumerate(cells) if k != at and not (device and cell == device)]
+        if len(picked) not in (1, 3):
+            raise BadData(f"it has {len(picked)} unnamed values; choose by number, as in --columns 2,3,4")
+    channels = _AXES if len(picked) == 3 else ("value",) if len(picked) == 1 else tuple(str(k + 1) for k in picked)
+    values = [[number(None if cells[k] == "" else cells[k], f"column {k + 1}") for k in picked]]
+    quantity = vocabulary.quantity_of(context.sensor) if len(picked) == 3 else "other"
+    return context.batch(device, channels, values, None if time is None else [time], quantity)
+
+
+def _is_unix_ms(cell: str) -> bool:
+    return len(cell) == 13 and cell.isascii() and cell.isdecimal()
+
+
+def is_hyperimu(message: Any) -> bool:
+    if not isinstance(message, str):
+        return False
+    cells = message.split(",", 4)
+    return len(cells) > 3 and any(_is_unix_ms(cell) or _MAC.fullmatch(cell) for cell in cells[:2])
+
+
+def hyperimu(message: Any, context: Context) -> list[Batch]:
+    """A timestamp and a MAC address, both optional and in either order, then three values for each sensor."""
+    if not isinstance(message, str):
+        raise BadData("it is not a HyperIMU line")
+    batches = []
+    for record in message.split("#"):
+        if record.strip() and not record.startswith("@"):
+            cells = _cells(record)
+            at = next((k for k, cell in enumerate(cells[:2]) if _is_unix_ms(cell)), None)
+            device = next((cell for cell in cells[:2] if _MAC.fullmatch(cell)), None)
+            time = None if at is None else moments.in_seconds(float(cells[at]), context.reading.time_unit or "ms")
+            batches.append(_of_row(cells, at, time, device, context))
+    return joined(batches)

@@ -1,0 +1,87 @@
+"""`watch`: the live pipeline, for a program's own event loop."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..stream.hub import Hub
+from ..stream.inbox import Inbox, Parcel
+from ..stream.outbox import Sink
+from ..stream.pipeline import Pipeline
+from ..stream.records import Event
+from ..stream.tally import Tally
+from .formats import Decoder
+from .options import Options
+from .sources import transport_for
+from .sources.base import Intake
+
+
+class _Caller(Sink):
+    name = "the caller"
+
+    def __init__(self) -> None:
+        self.queue: asyncio.Queue[Event] = asyncio.Queue(1)
+
+    async def send(self, events: list[Event]) -> None:
+        for event in events:
+            await self.queue.put(event)
+        await self.queue.join()
+
+
+async def _read(messages: AsyncIterable[Any], decoder: Decoder, inbox: Inbox) -> None:
+    async for message in messages:
+        if isinstance(message, str | bytes | bytearray):
+            batches = decoder.decode(
+                message.encode(errors="replace") if isinstance(message, str) else bytes(message), "stream"
+            )
+        else:
+            plain = message.tolist() if isinstance(message, np.ndarray | np.generic) else message
+            batches = decoder.interpret(list(plain) if isinstance(plain, tuple) else plain, "stream")
+        await inbox.put(Parcel(batches))
+        await asyncio.sleep(0)  # An iterable that never waits would otherwise hold its events back.
+
+
+async def watch(source: str | AsyncIterable[Any], **options: Any) -> AsyncGenerator[Event, None]:
+    """The events of a live source, as `stemstream run` would find them.
+
+    Args:
+        source: An address such as "mqtt://localhost/phones/#", or an async iterable of messages, each as bytes,
+            text or parsed JSON.
+        options: The command's options for detection, reading and connecting, with _ for -.
+
+    Raises:
+        ValueError: If an option is bad, or the source cannot be reached at the start.
+    """
+    if unknown := options.keys() - Options.names():
+        raise ValueError(f"{min(unknown)} is not an option")
+    chosen, tally, caller = (
+        Options.of({k: v for k, v in options.items() if v is not None}, flags=False),
+        Tally(),
+        _Caller(),
+    )
+    transport = transport_for(source) if isinstance(source, str) else None
+    decoder = Decoder(chosen.reading, tally, chosen.connection.format or (transport and transport.format))
+    if isinstance(source, str) and transport:
+        fill = partial(transport.load(), Intake(source, chosen.connection, decoder, lambda: pipeline))
+    else:
+        fill = partial(_read, source, decoder)  # type: ignore[arg-type]
+    hub = Hub(chosen.settings, tally, chosen.live, in_order=transport is None or transport.in_order)
+    pipeline: Pipeline = Pipeline(fill, hub, [caller])
+    running = asyncio.create_task(pipeline.run())
+    try:
+        while not running.done():
+            taking = asyncio.create_task(caller.queue.get())
+            try:
+                await asyncio.wait([running, taking], return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                taken = not taking.cancel()
+            if taken:
+                yield taking.result()
+                caller.queue.task_done()
+        running.result()
+    finally:
+        running.cancel()
+        await asyncio.gather(running, return_exceptions=True)

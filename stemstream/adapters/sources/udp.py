@@ -1,0 +1,59 @@
+"""A listener for UDP datagrams."""
+
+import asyncio
+import socket
+import sys
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ...stream.inbox import Inbox, Parcel
+from ..address import Address, cannot_listen
+from ..server import reachable
+from .base import Intake
+
+_BUFFER = 4 << 20
+_READS = 500
+_COUNT_OVERFLOW = 40
+"""Linux's SO_RXQ_OVFL: each datagram comes with the number that the kernel has dropped so far."""
+
+
+def _receive(listener: socket.socket) -> tuple[bytes, Any, int]:
+    if sys.platform != "linux":
+        return (*listener.recvfrom(1 << 16), 0)
+    data, notes, _, sender = listener.recvmsg(1 << 16, socket.CMSG_SPACE(4))
+    return data, sender, int.from_bytes(notes[0][2], sys.byteorder) if notes else 0
+
+
+async def listen(intake: Intake, inbox: Inbox) -> None:
+    address, loop, overflowed = Address.parse(intake.address), asyncio.get_running_loop(), 0
+
+    def read() -> None:
+        nonlocal overflowed
+        with suppress(BlockingIOError, ConnectionResetError):
+            for _ in range(_READS):
+                data, sender, overflow = _receive(listener)
+                if overflow > overflowed:
+                    intake.overloaded(overflow - overflowed)
+                    overflowed = overflow
+                if inbox.full:
+                    intake.overloaded()
+                else:
+                    inbox.offer(Parcel(intake.decoder.decode(data, f"{sender[0]}:{sender[1]}")))
+
+    with socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET, socket.SOCK_DGRAM) as listener:
+        try:
+            listener.bind((address.host, address.port))
+        except OSError as error:
+            raise cannot_listen(address, error) from None
+        listener.setblocking(False)
+        with suppress(OSError):
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
+            if sys.platform == "linux":
+                listener.setsockopt(socket.SOL_SOCKET, _COUNT_OVERFLOW, 1)
+        loop.add_reader(listener, read)
+        try:
+            intake.listening(reachable(replace(address, port=listener.getsockname()[1])))
+            await asyncio.Event().wait()
+        finally:
+            loop.remove_reader(listener)

@@ -1,0 +1,118 @@
+"""The commands and their help. What they need is imported as they run, so that help comes at once."""
+
+import logging
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..adapters.address import redacted
+from ..stream.errors import SetupError
+from .console import show_messages
+from .flags import shared
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A CSV, TSV or JSON log, plain or packed.", show_default=False)
+]
+Speed = Annotated[float | None, typer.Option(metavar="X", help="Keep the recorded pace, X times as fast.")]
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Starts, ends and changes in sensor and price feeds, as they happen. Try: stemstream demo"""
+    if show_version or context.invoked_subcommand is None:
+        print(f"stemstream {version('stemstream')}" if show_version else context.get_help())
+        raise typer.Exit
+
+
+@app.command()
+@shared("Detection", "Output", "Access", "Serving")
+def demo(
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="Times real time. By default 1, or at once into a pipe.")
+    ] = None,
+    gestures: Annotated[
+        int | None, typer.Option(min=1, max=10_000, metavar="N", help="6, or 1,000 with a dashboard.")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Run a simulated phone through the real pipeline."""
+    from . import recorded
+
+    recorded.demo(speed, gestures, flags)
+
+
+@app.command()
+@shared("Detection", "Input", "Output", "Access", "Serving", "Receiving", "Streams", "Running")
+def run(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            help="-, mqtt://host/topic, http://host:port/path, udp://host:port, ws://…, phyphox://host:port,"
+            " binance:btcusdt, coinbase:ETH-USD or kraken:ETH/USD.",
+        ),
+    ],
+    **flags: Any,
+) -> None:
+    """Follow a live source."""
+    from . import live
+
+    live.run(source, flags)
+
+
+@app.command()
+@shared("Detection", "Input", "Files", "Output", "Access", "Serving")
+def replay(file: File, speed: Speed = None, **flags: Any) -> None:
+    """Find the events in a recorded log."""
+    from . import recorded
+
+    recorded.replay(file, speed, flags)
+
+
+@app.command()
+@shared("Detection", "Input", "Files")
+def inspect(file: File, **flags: Any) -> None:
+    """Show how a log is read, as one JSON object."""
+    from . import recorded
+
+    recorded.inspect(file, flags)
+
+
+@app.command()
+@shared("Input", "Files", "Access")
+def publish(
+    file: File,
+    to: Annotated[str, typer.Option(metavar="ADDRESS", help="The topic, as in mqtt://host/phones/test.")],
+    speed: Annotated[float, typer.Option(metavar="X", help="Times the recorded pace.")] = 1.0,
+    rate: Annotated[str | None, typer.Option(metavar="HZ", help="The pace of a log without times.")] = None,
+    **flags: Any,
+) -> None:
+    """Send a log's samples to MQTT at their recorded pace, to try a deployment without a phone."""
+    from . import recorded
+
+    recorded.publish(file, to, speed, flags | {"rate": rate})
+
+
+def execute(arguments: list[str]) -> int:
+    show_messages()
+    log = logging.getLogger("stemstream")
+    try:
+        status = app(arguments, prog_name="stemstream", standalone_mode=False)
+    except SetupError as error:
+        log.error(str(error))
+        return 2
+    except typer.TyperException as error:
+        message = getattr(error, "format_message", error.__str__)()
+        command = [word for word in arguments[:1] if word in typer.main.get_group(app).commands]
+        log.error(f"{redacted(message).rstrip('.')}; see {' '.join(['stemstream', *command])} --help")
+        return 2
+    except typer.Abort:
+        return 0
+    return 0 if status in (None, 130) else int(status)

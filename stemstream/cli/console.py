@@ -1,0 +1,42 @@
+"""Standard error: messages and the progress bar."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+from ..adapters.text import printable
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        try:
+            print(prefix + printable(record.getMessage()), file=sys.stderr, flush=True)
+        except OSError:
+            logging.raiseExceptions = False  # With nowhere to report, detection still goes on.
+
+
+def show_messages() -> None:
+    logger = logging.getLogger("stemstream")
+    logger.handlers, logger.propagate = [_Handler()], False
+    logger.setLevel(logging.INFO)
+
+
+_LARGE = 8 << 20
+
+
+@contextmanager
+def progress(size: int, position: Callable[[], int], *, shares_terminal: bool) -> Iterator[Callable[[], None] | None]:
+    """Yields a function that redraws the bar, or None if there is no terminal or the file is small."""
+    if not sys.stderr.isatty() or size < _LARGE:
+        yield None
+        return
+    columns = ("replaying", BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    # Events printed on the same terminal go through the bar's console, which keeps the bar beneath them.
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=shares_terminal) as bar:
+        task = bar.add_task("", total=size)
+        yield lambda: bar.update(task, completed=position())

@@ -1,0 +1,114 @@
+"""The options that commands share. Each is text here, and is checked by the model that it belongs to."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+import typer
+
+Given: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Flag:
+    name: str
+    value: str
+    """What the help calls its value: "" for a switch, and ending in "..." if it can be repeated."""
+    help: str
+
+
+PANELS = {
+    "Detection": (
+        Flag(
+            "preset",
+            "NAME",
+            "gesture, pulse, activity, price or level. By default it is chosen from the data.",
+        ),
+        Flag("alpha", "RATE", "The false discovery rate: 0.05 unless given."),
+        Flag("method", "NAME", "dstem, mstem, sara or srsara."),
+        Flag("bandwidth", "LENGTH", "The smoothing: samples, a duration such as 80ms, or auto."),
+        Flag("emit", "TYPES", "Any of start, end and change, with commas between."),
+        Flag("min_size", "SIZE", "The least movement or change, in the data's units."),
+        Flag("shape", "NAME", "What a segment is: movement, pulse or burst."),
+        Flag("hold", "LENGTH", "The pause that ends a segment."),
+        Flag("max_duration", "LENGTH", "The longest segment."),
+        Flag("min_changes", "N", "The changes that make a burst."),
+        Flag("prices", "yes|no", "Work on log returns, divided by their moving volatility."),
+        Flag("gap", "DURATION", "The shortest hole in the timestamps that is a gap."),
+        Flag("rate", "HZ", "The sampling rate, if the timestamps do not tell it."),
+        Flag(
+            "samples",
+            "MARGIN",
+            "Put a segment's samples into its end event, with this margin, such as 200ms.",
+        ),
+        Flag("config", "FILE", "A TOML file of options. Flags win over it."),
+    ),
+    "Input": (
+        Flag("columns", "NAMES", "The channels: names, dotted paths or numbers from 1, with commas between."),
+        Flag("time_column", "NAME", "The time, or none."),
+        Flag("time_unit", "UNIT", "s, ms, us, ns, min, h or d."),
+        Flag("sensor", "NAME", "The sensor to take from among several: magnetometer unless given."),
+        Flag("stream", "NAME", "Put all samples into one stream of this name."),
+        Flag("date_order", "dmy|mdy", "How to read 01/02/2026."),
+    ),
+    "Files": (
+        Flag("decimal", "point|comma", "How to read 1,234."),
+        Flag("encoding", "NAME", "The file's encoding, if names come out garbled."),
+    ),
+    "Output": (Flag("to", "SINK...", "- (the default), a path, or mqtt://host/topic. Can be repeated."),),
+    "Access": (
+        Flag("username", "NAME", "For the broker; or set STEMSTREAM_USERNAME."),
+        Flag("password", "TEXT", "For the broker; better, set STEMSTREAM_PASSWORD."),
+        Flag("ca_file", "FILE", "The certificate of a private authority to trust."),
+    ),
+    "Serving": (
+        Flag("dashboard", "[HOST:]PORT", "Serve a live page, and the events over a WebSocket."),
+        Flag("token", "TEXT", "The secret that HTTP clients must give; or set STEMSTREAM_TOKEN."),
+        Flag("no_token", "", "Listen beyond loopback without a token."),
+    ),
+    "Receiving": (
+        Flag("format", "NAME", "Insist on a message format. By default each message is recognised."),
+        Flag("endpoint", "URL", "Another WebSocket address for an exchange."),
+        Flag("silence", "DURATION", "Reconnect a WebSocket that has been silent this long."),
+    ),
+    "Streams": (
+        Flag("reorder", "DURATION", "How long to wait for a missing batch: 500ms unless given."),
+        Flag("stall", "DURATION", "The silence that closes an open segment: 3s unless given."),
+        Flag("forget", "DURATION", "The silence after which a stream is forgotten: 1h unless given."),
+        Flag("max_streams", "N", "The most streams at once: 10,000 unless given."),
+    ),
+    "Running": (
+        Flag("state", "FILE", "Keep every stream and undelivered event here, and resume from it."),
+        Flag("record", "FILE", "Save what arrives, for replay."),
+        Flag("metrics", "[HOST:]PORT", "Serve /healthz and /metrics."),
+        Flag("home_assistant", "", "Give Home Assistant a motion sensor for each stream."),
+    ),
+}
+
+
+def shared(*panels: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of `panels`. It takes them as `**flags`, with None for those not given."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+        added = [_parameter(flag, panel) for panel in panels for flag in PANELS[panel]]
+        command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+        return command
+
+    return decorate
+
+
+def _parameter(flag: Flag, panel: str) -> inspect.Parameter:
+    kind: Any = bool if not flag.value else list[str] if flag.value.endswith("...") else str
+    option = typer.Option(
+        "--" + flag.name.replace("_", "-"),
+        metavar=flag.value.removesuffix("...") or None,
+        help=flag.help,
+        rich_help_panel=panel,
+        show_default=False,
+    )
+    return inspect.Parameter(
+        flag.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )

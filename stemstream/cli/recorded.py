@@ -1,0 +1,74 @@
+"""The commands that read a log, wired up."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..adapters.options import Options
+from ..replay import inspection, pacing, simulation
+from ..replay.log import Log
+from ..stream.errors import SetupError
+from ..stream.hub import Hub
+from ..stream.tally import Tally, log
+from . import console
+from .config import Wiring, gather
+from .flags import Given
+from .session import Session, run_loop
+
+
+@contextmanager
+def opened(path: Path, flags: Given) -> Iterator[tuple[Log, Options, Wiring, Tally]]:
+    (options, wiring), tally = gather(flags), Tally()
+    if path.exists() and any(Path(sink).is_file() and Path(sink).samefile(path) for sink in wiring.to):
+        raise SetupError(f"--to would write into {path}, which is being read; give it another name")
+    with Log(path, options.reading, tally) as samples:
+        if samples.settings:
+            options, wiring = gather(flags, samples.settings)
+        # One file can hold a whole deployment's options, and these are for `run` alone.
+        yield samples, options, wiring.model_copy(update={"metrics": None, "home_assistant": False}), tally
+
+
+def _check(speed: float | None) -> None:
+    if speed is not None and not speed > 0:
+        raise SetupError(f"--speed should be above 0, got {speed:g}")
+
+
+def replay(path: Path, speed: float | None, flags: Given) -> None:
+    _check(speed)
+    with opened(path, flags) as (samples, options, wiring, tally):
+        hub, file = Hub(options.settings, tally), samples.file
+        size = 0 if speed else file.size
+        with console.progress(size, lambda: file.position, shares_terminal=sys.stdout.isatty()) as advance:
+            source = pacing.source(pacing.paced(samples, speed, options.settings.rate), advance)
+            Session(source, hub, options, wiring).run()
+
+
+def demo(speed: float | None, gestures: int | None, flags: Given) -> None:
+    _check(speed)
+    options, wiring = gather(flags)
+    gestures = gestures or (1000 if wiring.dashboard else 6)
+    if speed is None and (wiring.dashboard or wiring.to or sys.stdout.isatty()):
+        speed = 1.0
+    phone, hub = simulation.phone(gestures), Hub(options.settings, Tally())
+    session = Session(pacing.source(pacing.paced([phone.batch()], speed)), hub, options, wiring)
+    hub.prepare("magnetometer")
+    log.info(f"a simulated phone makes {gestures} gestures in {phone.times[-1]:.0f} s")
+    session.run()
+
+
+def inspect(path: Path, flags: Given) -> None:
+    with opened(path, flags) as (samples, options, _, tally):
+        facts = inspection.inspect(samples, options.settings, tally)
+    lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in facts.items()]
+    print("{\n  " + ",\n  ".join(lines) + "\n}" if sys.stdout.isatty() else json.dumps(facts))
+
+
+def publish(path: Path, to: str, speed: float, flags: Given) -> None:
+    from ..adapters.samples import publish
+
+    _check(speed)
+    with opened(path, flags) as (samples, options, _, tally):
+        run_loop(publish(pacing.paced(samples, speed, options.settings.rate), to, options.connection, tally))
+    log.info(f"{tally.samples:,} samples published, {tally.skipped:,} skipped")

@@ -1,0 +1,69 @@
+"""Runs a pipeline with all that the options attach to it, until it ends or a signal comes."""
+
+import asyncio
+import signal
+import sys
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import AsyncExitStack, contextmanager, suppress
+from typing import Any
+
+from ..adapters.address import Address
+from ..adapters.options import Options
+from ..adapters.sinks import sinks_for
+from ..stream.hub import Hub
+from ..stream.inbox import Source
+from ..stream.pipeline import Pipeline
+from ..stream.store import Store
+from ..stream.tally import log
+from .config import Wiring
+
+
+@contextmanager
+def on_signals(stop: Callable[[], object]) -> Iterator[None]:
+    """`signal.signal` works on Windows too, unlike the event loop's own handlers."""
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, lambda *_: stop()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
+
+
+def run_loop(main: Coroutine[Any, Any, None], stop: Callable[[], object] | None = None) -> None:
+    """On a signal, call `stop`, or without one cancel `main`."""
+    # aiomqtt needs the selector loop, which is not Windows's default.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop if sys.platform == "win32" else None) as runner:
+        loop = runner.get_loop()
+        task = loop.create_task(main)
+        with (
+            on_signals(lambda: loop.call_soon_threadsafe(stop or task.cancel)),
+            suppress(asyncio.CancelledError),
+        ):
+            loop.run_until_complete(task)
+
+
+class Session:
+    def __init__(self, source: Source, hub: Hub, options: Options, wiring: Wiring, store: Store | None = None) -> None:
+        self._options, self._wiring = options, wiring
+        sinks = sinks_for(wiring.to, options.connection, hub, home_assistant=wiring.home_assistant)
+        self.pipeline = Pipeline(source, hub, sinks, store)
+        self.hint: Callable[[], str] = str
+        """Gives the address that the dashboard shows before any data comes."""
+
+    def run(self) -> None:
+        run_loop(self._run(), self.pipeline.stop)
+        log.info(str(self.pipeline.hub.tally))
+
+    async def _run(self) -> None:
+        connection = self._options.connection
+        async with AsyncExitStack() as stack:
+            if self._wiring.metrics:
+                from ..adapters.server import serving, token_for
+
+                address = Address.of_server("--metrics", self._wiring.metrics)
+                bound = await stack.enter_async_context(
+                    serving(address, token_for(address, connection), lambda: self.pipeline, [])
+                )
+                log.info(f"metrics at {bound}/metrics")
+            await self.pipeline.run()
