@@ -7,8 +7,13 @@ if TYPE_CHECKING:
     from .adapters.service import watch
     from .detectors.dstem import DStem
     from .detectors.events import Change, End, Start
+    from .detectors.mstem import MStem
     from .detectors.noise import GaussianNoise
+    from .detectors.sara import SaRa
     from .detectors.segmenter import Segmenter
+    from .detectors.single import SingleChange, single_change
+    from .detectors.srsara import SRSaRa
+    from .detectors.whole import detect
     from .stream.records import ChangeEvent, EndEvent, StartEvent
 
 __all__ = [
@@ -18,9 +23,15 @@ __all__ = [
     "End",
     "EndEvent",
     "GaussianNoise",
+    "MStem",
+    "SRSaRa",
+    "SaRa",
     "Segmenter",
+    "SingleChange",
     "Start",
     "StartEvent",
+    "detect",
+    "single_change",
     "watch",
 ]
 
@@ -29,6 +40,11 @@ _MODULES = {
     "adapters.service": ("watch",),
     "detectors.dstem": ("DStem",),
     "detectors.events": ("Change", "End", "Start"),
+    "detectors.mstem": ("MStem",),
+    "detectors.sara": ("SaRa",),
+    "detectors.single": ("SingleChange", "single_change"),
+    "detectors.srsara": ("SRSaRa",),
+    "detectors.whole": ("detect",),
     "detectors.noise": ("GaussianNoise",),
     "detectors.segmenter": ("Segmenter",),
     "stream.records": ("ChangeEvent", "EndEvent", "StartEvent"),

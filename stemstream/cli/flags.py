@@ -28,6 +28,7 @@ PANELS = {
         Flag("alpha", "RATE", "The false discovery rate: 0.05 unless given."),
         Flag("method", "NAME", "dstem, mstem, sara or srsara."),
         Flag("bandwidth", "LENGTH", "The smoothing: samples, a duration such as 80ms, or auto."),
+        Flag("kind", "jump|slope", "With mstem, report this kind of change alone."),
         Flag("emit", "TYPES", "Any of start, end and change, with commas between."),
         Flag("min_size", "SIZE", "The least movement or change, in the data's units."),
         Flag("shape", "NAME", "What a segment is: movement, pulse or burst."),

@@ -37,6 +37,7 @@ SCALE = record(
     white_sd="f8",  # of unit white noise
     least_sd="f8",
     learns="?",
+    weight="f8",  # of its candidates in the FDR rule
     hopeless="f8",  # a height below which no peak can be a discovery
 )
 TRACK = record(
@@ -87,13 +88,16 @@ def new_bank(
 
 @lru_cache(maxsize=64)
 def _constants(kernels: tuple[Kernel, ...], alpha: float, learns: bool, least_step: float) -> tuple[Array, Floats]:
-    scales = records(SCALE, len(kernels), learns=learns, hopeless=height_for(alpha, LEAST_REGULARITY))
+    scales = records(SCALE, len(kernels), learns=learns)
     scales["width"] = [-(-len(kernel.taps) // _LANES) * _LANES for kernel in kernels]
     taps = np.zeros((len(kernels), scales["width"].max()))
     for scale, row, kernel in zip(scales, taps, kernels, strict=True):
         row[scale["width"] - len(kernel.taps) : scale["width"]] = kernel.taps
         scale["bandwidth"], scale["stride"] = kernel.bandwidth, max(round(kernel.bandwidth), 1)
-        scale["reach"], scale["behind"] = kernel.reach, len(kernel.taps) - 1 - kernel.reach
+        scale["reach"], scale["behind"] = kernel.reach, kernel.behind
+        # Fine scales have many more peaks, which would otherwise use up the coarse ones' share of alpha.
+        scale["weight"] = (kernel.reach / kernels[-1].reach) ** 0.5 / len(kernels) ** 0.5
+        scale["hopeless"] = max(height_for(alpha * scale["weight"], LEAST_REGULARITY), 0)
         scale["step_response"] = kernel.step_response
         scale["white_sd"] = np.linalg.norm(kernel.on_samples)
         scale["least_sd"] = least_step * np.linalg.norm(kernel.taps)
@@ -154,14 +158,21 @@ def p_value(track: Record, peak_height: float) -> float:
 
 @compiled
 def observe(bank: Bank, rule: Record, row: Floats) -> None:
-    """Fill a row of a trace: the strongest track's height, and the height that a discovery needs."""
+    """Fill a row of a trace: the height of the track nearest to a discovery, and the height that one needs.
+
+    Tracks need different heights, so each is scaled to the need of the first.
+    """
     row[0] = row[1] = math.nan
+    threshold, nearest = fdr.threshold(rule), -1.0
     for level in range(bank.tracks.shape[0]):
         for channel in range(bank.tracks.shape[1]):
             track = bank.tracks[level, channel]
             score = tempered(height(track, track.value), track.freedom)
-            if track.freedom > 0 and not abs(score) <= abs(row[0]):
-                row[0], row[1] = score, max(height_for(fdr.threshold(rule), track.regularity), 0.0)
+            needed = max(height_for(threshold * bank.scales[level].weight, track.regularity), 0.1)
+            if track.freedom > 0:
+                row[1] = needed if math.isnan(row[1]) else row[1]
+                if abs(score) / needed > nearest:
+                    row[0], nearest = score / needed * row[1], abs(score) / needed
 
 
 @inlined

@@ -11,11 +11,12 @@ from . import prices
 from .base import NO_TRACE, ChangeDetector, Detector, SegmentDetector
 from .bursts import Bursts
 from .compiled import Array, Floats
-from .events import Change, End, Start
+from .events import Change, End, Kind, Start
 from .methods import METHODS, Method
 from .movements import Movements
 from .pulses import Pulses
 from .ring import NEVER
+from .scales import Bandwidth
 from .snapshot import Snapshot
 
 Shape: TypeAlias = Literal["movement", "pulse", "burst"]
@@ -27,7 +28,7 @@ class Plan:
     """What to look for. Lengths are in samples."""
 
     method: Method
-    bandwidth: float
+    bandwidth: Bandwidth
     alpha: float
     changes: bool
     segments: Shape | None
@@ -36,6 +37,7 @@ class Plan:
     hold: int = 1
     max_duration: int = NEVER // 2
     prices: bool = False
+    kind: Kind | None = None
 
 
 class Chain:
@@ -48,12 +50,14 @@ class Chain:
         self._bursts: Bursts | None = None
         self._prices: prices.Prices | None = None
         if plan.changes or self._segmenter is None:
-            self._detector = METHODS[plan.method](bandwidth=plan.bandwidth, alpha=plan.alpha)
+            self._detector = METHODS[plan.method].make(
+                plan.bandwidth, plan.alpha, **{"kind": plan.kind} if plan.kind else {}
+            )
             lag = self._detector.lag
             if plan.segments and self._segmenter is None:
                 self._bursts = Bursts(lag, plan.min_size, plan.min_changes, plan.hold, plan.max_duration)
             if plan.prices:
-                self._prices = prices.Prices(channels, lag, plan.bandwidth)
+                self._prices = prices.Prices(channels, lag, 4 if plan.bandwidth == "auto" else plan.bandwidth)
                 self._detector._least_step = 1.0
         self._loops: dict[str, Detector[Any]] = {
             name: loop for name, loop in (("segmenter", self._segmenter), ("detector", self._detector)) if loop
@@ -110,7 +114,7 @@ class Chain:
 
 def _segmenter(plan: Plan) -> SegmentDetector | None:
     """The segmenters that read the derivative themselves. Without one, segments are bursts of changes."""
-    if plan.method != "dstem" or plan.prices or plan.segments in (None, "burst"):
+    if plan.method != "dstem" or plan.bandwidth == "auto" or plan.prices or plan.segments in (None, "burst"):
         return None
     if plan.segments == "pulse":
         return Pulses(plan.bandwidth, plan.alpha, plan.min_size, plan.max_duration)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .compiled import Floats
+from .noise import GaussianNoise
 
 Choice = TypeVar("Choice")
 
@@ -16,10 +17,10 @@ MOST_CHANNELS = 64
 WIDEST = 10_000
 
 
-def between(name: str, value: object, least: float, most: float = math.inf) -> float:
+def between(name: str, value: object, least: float, most: float = math.inf, also: str = "") -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
         bounds = f"from {least:g} to {most:,g}" if most < math.inf else f"of at least {least:g}"
-        raise ValueError(f"{name} must be a number {bounds}, got {value!r}")
+        raise ValueError(f"{name} must be a number {bounds}{also and ' or ' + also}, got {value!r}")
     return float(value)
 
 
@@ -33,6 +34,16 @@ def rate_of_error(alpha: object) -> float:
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise ValueError(f"alpha must be above 0 and below 1, got {alpha!r}")
     return float(alpha)
+
+
+def half_window(bandwidth: object) -> int:
+    return round(between("bandwidth", bandwidth, 2, WIDEST))
+
+
+def known_noise(noise: object) -> GaussianNoise | None:
+    if noise is not None and not isinstance(noise, GaussianNoise):
+        raise ValueError(f"noise must be a GaussianNoise or None, got {noise!r}")
+    return noise
 
 
 def as_rows(values: ArrayLike) -> Floats:

@@ -1,8 +1,9 @@
 """dSTEM: jumps as significant peaks of the smoothed derivative."""
 
+import math
 from typing import NamedTuple
 
-from . import fdr
+from . import fdr, scales
 from .bank import (
     Bank,
     covered,
@@ -19,13 +20,15 @@ from .bank import (
     warm_up,
 )
 from .base import JUMP, ROOM, ChangeDetector, report
-from .checks import WIDEST, between, rate_of_error
-from .compiled import Array, Floats, Record, entry_point, inlined, record, records
+from .checks import known_noise, rate_of_error
+from .compiled import Array, Floats, Record, compiled, entry_point, inlined, record, records
 from .events import Change
+from .fits import best_step, step_size
 from .guard import DELAY
 from .kernels import first_derivative
 from .noise import GaussianNoise
-from .ring import NEVER, Ring, new_ring, push
+from .ring import NEVER, Ring, between, new_ring, newest, push
+from .scales import Bandwidth
 
 _CREST = record(
     sign="f8",  # of the latest discovery, until the derivative has come back to the noise
@@ -39,20 +42,7 @@ class _State(NamedTuple):
     bank: Bank
     rule: Array
     crests: Array
-
-
-@inlined
-def _is_echo(state: _State, channel: int, index: int, peak_height: float) -> bool:
-    """Whether the peak belongs to a change that another channel has told, or will tell better."""
-    bank = state.bank
-    for other in range(len(state.crests)):
-        if other != channel:
-            track = bank.tracks[0, other]
-            if abs(height(track, track.previous)) > peak_height:
-                return True
-            if index - state.crests[other].index <= 1.5 * bank.scales[0].bandwidth:
-                return True
-    return False
+    announced: Array
 
 
 @inlined
@@ -67,24 +57,65 @@ def _is_ripple(crest: Record, sign: float, peak_height: float) -> bool:
 
 
 @inlined
-def _judge(state: _State, channel: int, sign: float, finding: Record) -> bool:
-    scale, track, rule = state.bank.scales[0], state.bank.tracks[0, channel], state.rule[0]
-    index, peak_height = position(state.ring, scale) - 1, sign * height(track, track.previous)
-    note_peak(scale, track, peak_height)
-    crest = state.crests[channel]
-    if _is_ripple(crest, sign, peak_height):
+def _is_echo(state: _State, level: int, channel: int, index: int, peak_height: float) -> bool:
+    """Whether the peak belongs to a change that another channel or scale has told, or will tell better."""
+    scale = state.bank.scales[level]
+    for other in range(state.crests.shape[1]):
+        track = state.bank.tracks[level, other]
+        told = index - state.crests[level, other].index <= 1.5 * scale.bandwidth
+        if other != channel and (told or abs(height(track, track.previous)) > peak_height):
+            return True
+    return len(state.bank.scales) > 1 and scales.is_near(state.announced, index, 0.5 * scale.reach)
+
+
+@compiled
+def _refine(state: _State, level: int, channel: int, peak: int) -> tuple[int, float]:
+    """Place and size a jump from the raw samples, and take it out. A size of zero means that it is an old one."""
+    ring, scale, tracks = state.ring, state.bank.scales[level], state.bank.tracks[level]
+    first, last = peak - scale.behind, newest(ring)
+    earliest, latest = scale.behind // 2, scale.behind + scale.reach // 2
+    index = first + best_step(between(ring, channel, first, last), tracks[channel].centre, earliest, latest)
+    if scales.is_near(state.announced, index, 0.5 * scale.reach):
+        return index, 0.0
+    size = 0.0
+    for other in range(len(tracks)):
+        jump = step_size(between(ring, other, first, last), tracks[other].centre, index - first)
+        scales.take_out(ring, state.bank, other, index, jump, 0.0)
+        size = jump if other == channel else size
+    scales.announce(state.announced, index)
+    return index, size
+
+
+@compiled
+def _test(state: _State, level: int, channel: int, peak_height: float, finding: Record) -> bool:
+    scale, track, rule = state.bank.scales[level], state.bank.tracks[level, channel], state.rule[0]
+    index = peak = position(state.ring, scale) - 1
+    if _is_echo(state, level, channel, peak, peak_height):
         return False
-    if peak_height <= max(scale.hopeless, 0.0):
-        if peak_height != 0:
-            fdr.count_null(rule)
+    p, size = p_value(track, peak_height), (track.previous - track.centre) / scale.step_response
+    if not fdr.passes(rule, p / scale.weight):
+        fdr.count(rule, p / scale.weight, scale.weight)
         return False
-    if _is_echo(state, channel, index, peak_height):
+    crest = state.crests[level, channel]
+    crest.sign, crest.trough, crest.index = math.copysign(1.0, size), 0.0, peak
+    if len(state.bank.scales) > 1:
+        index, size = _refine(state, level, channel, peak)
+        if size == 0:
+            return False
+    fdr.count(rule, p / scale.weight, scale.weight)
+    report(state.ring, finding, JUMP, index, channel, size, p)
+    return True
+
+
+@inlined
+def _is_worth_a_test(state: _State, level: int, channel: int, sign: float, peak_height: float) -> bool:
+    scale = state.bank.scales[level]
+    note_peak(scale, state.bank.tracks[level, channel], peak_height)
+    if _is_ripple(state.crests[level, channel], sign, peak_height) or peak_height == 0:
         return False
-    p = p_value(track, peak_height)
-    if not fdr.discover(rule, p):
+    if peak_height <= scale.hopeless:
+        fdr.count_null(state.rule[0], scale.weight)
         return False
-    crest.sign, crest.trough, crest.index = sign, 0.0, index
-    report(state.ring, finding, JUMP, index, channel, (track.previous - track.centre) / scale.step_response, p)
     return True
 
 
@@ -93,13 +124,18 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
     ring, bank, found = state.ring, state.bank, 0
     for row in range(len(rows)):
         push(ring, rows, row)
-        for channel in range(rows.shape[1]):
-            smooth(ring, bank, 0, channel)
-        for channel in range(rows.shape[1]):
-            sign = turn(bank.tracks[0, channel])
-            if sign != 0 and covered(ring, bank.scales[0]):
-                found += _judge(state, channel, sign, findings[found])
-            learn(ring, bank, 0, channel)
+        for level in range(len(bank.scales)):
+            for channel in range(rows.shape[1]):
+                smooth(ring, bank, level, channel)
+        for level in range(len(bank.scales)):
+            for channel in range(rows.shape[1]):
+                track = bank.tracks[level, channel]
+                sign = turn(track)
+                if sign != 0 and covered(ring, bank.scales[level]):
+                    peak_height = sign * height(track, track.previous)
+                    if _is_worth_a_test(state, level, channel, sign, peak_height):
+                        found += _test(state, level, channel, peak_height, findings[found])
+                learn(ring, bank, level, channel)
         if len(trace):
             observe(bank, state.rule[0], trace[row])
         if found >= ROOM:
@@ -112,7 +148,7 @@ class DStem(ChangeDetector):
 
     Args:
         bandwidth: The sd of the smoothing in samples (γ). Wider finds smaller jumps, but announces them
-            later, and merges those less than about 4γ apart.
+            later, and merges those less than about 4γ apart. "auto" watches several scales at once.
         alpha: The false discovery rate: the share of events that you will accept to be false.
         noise: The noise, if it is known. Otherwise it is estimated as the samples come.
 
@@ -126,17 +162,19 @@ class DStem(ChangeDetector):
 
     _loop = staticmethod(_advance)
 
-    def __init__(self, bandwidth: float = 8, alpha: float = 0.05, noise: GaussianNoise | None = None) -> None:
+    def __init__(self, bandwidth: Bandwidth = "auto", alpha: float = 0.05, noise: GaussianNoise | None = None) -> None:
         super().__init__()
-        self._kernels = (first_derivative(between("bandwidth", bandwidth, 0.5, WIDEST)),)
-        self._alpha, self._noise = rate_of_error(alpha), noise
-        self.lag = self._kernels[-1].reach + DELAY + 1
-        self._delay, self._warm_up = self.lag - 1, warm_up(self._kernels[0])
+        self._kernels = scales.chosen(bandwidth, scales.JUMP_SCALES, first_derivative)
+        self._alpha, self._noise = rate_of_error(alpha), known_noise(noise)
+        widest = self._kernels[-1]
+        self.lag = widest.reach + DELAY + 1 + (len(self._kernels) > 1) * (widest.behind - widest.behind // 2)
+        self._delay, self._warm_up = self._kernels[0].reach + DELAY, warm_up(self._kernels[0])
 
     def _new_state(self, channels: int) -> _State:
         bank = new_bank(self._kernels, channels, self._alpha, self._noise, self._least_step)
-        ring = new_ring(channels, bank.taps.shape[1], self._kernels[0].bandwidth, spikes=self._noise is None)
-        return _State(ring, bank, fdr.new_rule(self._alpha), records(_CREST, channels, index=-NEVER))
+        ring = new_ring(channels, bank.taps.shape[1] + 1, self._kernels[-1].bandwidth, spikes=self._noise is None)
+        crests = records(_CREST, bank.tracks.shape, index=-NEVER)
+        return _State(ring, bank, fdr.new_rule(self._alpha), crests, scales.new_announced())
 
     def _forget_signal(self) -> list[Change]:
         forget_signal(self._state.bank)

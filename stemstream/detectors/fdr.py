@@ -26,9 +26,9 @@ def new_rule(alpha: float) -> Array:
 
 
 @inlined
-def count_null(rule: Record) -> None:
+def count_null(rule: Record, weight: float = 1.0) -> None:
     """Count a candidate that is known not to be a discovery."""
-    rule.candidates += 1
+    rule.candidates += weight
     if rule.candidates >= MEMORY:
         rule.candidates /= 2
         for k in range(_BINS):
@@ -48,23 +48,30 @@ def threshold(rule: Record) -> float:
 
 
 @compiled
-def count(rule: Record, p_value: float) -> None:
+def passes(rule: Record, p_value: float) -> bool:
+    found: bool = p_value <= rule.alpha and p_value <= threshold(rule)
+    return found
+
+
+@compiled
+def count(rule: Record, p_value: float, weight: float = 1.0) -> None:
+    """A candidate of lesser `weight` adds less to the count, and its p-value must have been divided by that."""
     if p_value <= rule.alpha:
         octaves = math.log2(rule.alpha / max(p_value, 1e-300))
         rule.small[min(int(octaves * _PER_OCTAVE), _BINS - 1)] += 1
-    count_null(rule)
+    count_null(rule, weight)
 
 
 @entry_point
 def discover(rule: Record, p_value: float) -> bool:
     """Count a candidate, and say whether it is a discovery."""
-    found: bool = p_value <= rule.alpha and p_value <= threshold(rule)
+    found = passes(rule, p_value)
     count(rule, p_value)
     return found
 
 
-def benjamini_hochberg(p_values: Floats, alpha: float) -> NDArray[np.bool_]:
-    """Which of a whole record's candidates are discoveries."""
+def benjamini_hochberg(p_values: Floats, alpha: float, candidates: float = 0) -> NDArray[np.bool_]:
+    """Which of a whole record's candidates are discoveries. There are `candidates` in all, if more than are given."""
     small = np.sort(p_values[p_values <= alpha])
-    passing = small[small <= alpha * np.arange(1, len(small) + 1) / len(p_values)]
+    passing = small[small <= alpha * np.arange(1, len(small) + 1) / max(candidates or len(p_values), 1)]
     return p_values <= passing.max(initial=-1)

@@ -151,7 +151,7 @@ def _follow_run(state: _State, index: int, height: float, finding: Record) -> bo
         if _distance(state) < segment.min_size * (_CARRY_ON if segment.open else 1.0):
             return False
         p = p_value(state.bank.tracks[0, segment.run_channel], segment.run_height)
-        segment.run_counts = p <= rule.alpha and p <= fdr.threshold(rule)
+        segment.run_counts = fdr.passes(rule, p)
         if segment.run_counts and not segment.open:
             fdr.count(rule, p)
             _revise_onset(state)

@@ -14,7 +14,6 @@ _KEPT_VARIANCE = 0.875
 """The share of pure noise's variance that survives that."""
 _LEAST_SHARE = 0.2
 """The noise is taken to be the lowest level at which this share of the readings is quiet."""
-_MEDIAN_OF = 31
 
 
 @dataclass(frozen=True)
@@ -50,11 +49,12 @@ def estimate(readings: Array, origin: float, scratch: Array) -> tuple[float, flo
     would pull a free centre towards them, and slight drift does no harm when it is counted as noise.
     """
     _, sd, freedom = _from_below(readings, origin, scratch)
-    median = _rough_median(readings, scratch)
-    if abs(median - origin) > 0.5 * sd:
-        offset, drifting_sd, drifting_freedom = _from_below(readings, median, scratch)
-        if abs(median + offset - origin) > (0.9 + 2 / math.sqrt(drifting_freedom)) * drifting_sd:
-            return median + offset, drifting_sd, drifting_freedom
+    # Some thirty are enough to start from.
+    middle = median(readings[:: len(readings) // 32 + 1], scratch)
+    if abs(middle - origin) > 0.5 * sd:
+        offset, drifting_sd, drifting_freedom = _from_below(readings, middle, scratch)
+        if abs(middle + offset - origin) > (0.9 + 2 / math.sqrt(drifting_freedom)) * drifting_sd:
+            return middle + offset, drifting_sd, drifting_freedom
     return origin, sd, freedom
 
 
@@ -85,15 +85,15 @@ def _from_below(readings: Array, centre: float, scratch: Array) -> tuple[float, 
 
 
 @compiled
-def _rough_median(readings: Array, scratch: Array) -> float:
-    count = min(len(readings), _MEDIAN_OF)
-    for k in range(count):
-        value, slot = readings[k * len(readings) // count], k
-        while slot > 0 and scratch[slot - 1] > value:
+def median(values: Array, scratch: Array) -> float:
+    """By insertion, so for a few values only."""
+    for k in range(len(values)):
+        slot = k
+        while slot > 0 and scratch[slot - 1] > values[k]:
             scratch[slot] = scratch[slot - 1]
             slot -= 1
-        scratch[slot] = value
-    return float(scratch[count // 2])
+        scratch[slot] = values[k]
+    return float(scratch[len(values) // 2] + scratch[(len(values) - 1) // 2]) / 2
 
 
 @vectorised

@@ -24,7 +24,7 @@ CURSOR = record(
 class Ring(NamedTuple):
     cursor: Array
     guards: Array
-    increments: Floats
+    values: Floats
 
 
 def new_ring(channels: int, span: int, bandwidth: float, *, spikes: bool) -> Ring:
@@ -44,17 +44,36 @@ def restart(ring: Ring, seen: int, origin: int) -> None:
     ring.cursor[0] = (seen, origin, NEVER, 0)
     ring.guards["primed"] = False
     ring.guards["recent"] = ring.guards["passed"] = ring.guards["mean"] = 0
-    ring.increments[:] = 0
+    ring.values[:] = 0
+
+
+@inlined
+def _turn_over(ring: Ring) -> tuple[int, int]:
+    """Move on by a sample, and return the two places for it."""
+    cursor, span = ring.cursor[0], ring.values.shape[1] // 2
+    cursor.seen += 1
+    cursor.slot = cursor.slot + 1 if cursor.slot + 1 < span else 0
+    return cursor.slot, cursor.slot + span
 
 
 @inlined
 def push(ring: Ring, rows: Floats, row: int) -> None:
-    cursor, span = ring.cursor[0], ring.increments.shape[1] // 2
-    cursor.seen += 1
-    cursor.slot = slot = cursor.slot + 1 if cursor.slot + 1 < span else 0
+    slot, twin = _turn_over(ring)
     for channel in range(len(ring.guards)):
-        increment = admit(ring.guards[channel], rows[row, channel])
-        ring.increments[channel, slot] = ring.increments[channel, slot + span] = increment
+        ring.values[channel, slot] = ring.values[channel, twin] = admit(ring.guards[channel], rows[row, channel])
+
+
+@inlined
+def push_levels(ring: Ring, rows: Floats, row: int) -> None:
+    """Store the samples themselves, for a method that must see ties exactly."""
+    slot, twin = _turn_over(ring)
+    for channel in range(len(ring.guards)):
+        guard = ring.guards[channel]
+        was_primed = guard.primed
+        admit(guard, rows[row, channel])
+        if guard.primed and not was_primed:
+            ring.values[channel, :] = guard.passed
+        ring.values[channel, slot] = ring.values[channel, twin] = guard.passed
 
 
 @inlined
@@ -67,8 +86,14 @@ def newest(ring: Ring) -> int:
 @view
 def latest(ring: Ring, channel: int, count: int) -> Floats:
     """The newest `count` increments, oldest first."""
-    stop = ring.cursor[0].slot + 1 + ring.increments.shape[1] // 2
-    return ring.increments[channel, stop - count : stop]
+    stop = ring.cursor[0].slot + 1 + ring.values.shape[1] // 2
+    return ring.values[channel, stop - count : stop]
+
+
+@view
+def between(ring: Ring, channel: int, first: int, last: int) -> Floats:
+    """Those with indices from `first` to `last`."""
+    return latest(ring, channel, newest(ring) + 1 - first)[: last + 1 - first]
 
 
 @vectorised

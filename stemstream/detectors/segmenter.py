@@ -16,7 +16,7 @@ class Segmenter:
     Lengths are in samples.
 
     Args:
-        bandwidth: The smoothing (γ). Wider finds gentler movement, and announces it later.
+        bandwidth: The method's own; for dSTEM, 4 unless given. Wider finds gentler movement, and announces it later.
         alpha: The false discovery rate of segments.
         method: What finds the movement. With any but "dstem", a segment is a burst of that method's changes.
         shape: "movement" for anything between rests, "pulse" for a brief excursion on top of other movement,
@@ -37,7 +37,7 @@ class Segmenter:
 
     def __init__(
         self,
-        bandwidth: float = 4,
+        bandwidth: float | None = None,
         alpha: float = 0.05,
         *,
         method: Method = "dstem",
@@ -46,10 +46,11 @@ class Segmenter:
         hold: float | None = None,
         max_duration: float | None = None,
     ) -> None:
-        bandwidth = between("bandwidth", bandwidth, 0.5, WIDEST)
+        usual = 4 * METHODS[one_of("method", method, METHODS)].stretch
+        bandwidth = between("bandwidth", usual if bandwidth is None else bandwidth, 0.5, WIDEST)
         longest = (30 if shape == "pulse" else 1000) * bandwidth
         self._plan = Plan(
-            method=one_of("method", method, METHODS),
+            method=method,
             bandwidth=bandwidth,
             alpha=rate_of_error(alpha),
             changes=False,

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
 from ..detectors.chain import Plan, Shape
 from ..detectors.checks import WIDEST
-from ..detectors.methods import Method
+from ..detectors.events import Kind
+from ..detectors.methods import METHODS, Method
+from ..detectors.scales import Bandwidth
 from .batch import Quantity
 from .errors import SetupError
 
@@ -18,7 +20,6 @@ Preset: TypeAlias = Literal["gesture", "pulse", "activity", "price", "level"]
 EventType: TypeAlias = Literal["start", "end", "change"]
 
 _UNITS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_NARROWEST = 0.6
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,12 @@ def _length(given: Any) -> float | Seconds:
     return Seconds(float(match[1]) * _UNITS[match[2]]) if match[2] else float(match[1])
 
 
-def _bandwidth(given: Any) -> float | Seconds:
+def _bandwidth(given: Any) -> Bandwidth | Seconds:
+    if given == "auto":
+        return "auto"
     length = _length(given)
     if not (length.value > 0 if isinstance(length, Seconds) else 0.5 <= length <= WIDEST):
-        raise ValueError(f"should be from 0.5 to {WIDEST:,} samples, or a duration above zero")
+        raise ValueError(f"should be from 0.5 to {WIDEST:,} samples, a duration above zero, or auto")
     return length
 
 
@@ -70,7 +73,8 @@ class Settings(BaseModel):
 
     preset: Preset | None = None
     method: Method = "dstem"
-    bandwidth: Annotated[float | Seconds, PlainValidator(_bandwidth), _AS_TEXT] = 8.0
+    bandwidth: Annotated[Bandwidth | Seconds, PlainValidator(_bandwidth), _AS_TEXT] = "auto"
+    kind: Kind | None = None
     alpha: float = Field(0.05, gt=0, lt=1)
     emit: Annotated[tuple[EventType, ...], BeforeValidator(listed), Field(min_length=1)] = ("change",)
     shape: Shape = "burst"
@@ -82,6 +86,15 @@ class Settings(BaseModel):
     gap: Duration = 1.0
     rate: float | None = Field(None, gt=0)
     samples: Length | None = None
+
+    @model_validator(mode="after")
+    def _fits_the_method(self) -> "Settings":
+        if self.kind and self.method != "mstem":
+            raise ValueError("only the mstem method tells kinds of change apart; add --method mstem")
+        windowed = METHODS[self.method].bandwidth != "auto" and "bandwidth" in self.model_fields_set
+        if windowed and not isinstance(self.bandwidth, Seconds) and (self.bandwidth == "auto" or self.bandwidth < 2):
+            raise ValueError(f"the bandwidth of {self.method} should be 2 samples or more, got {self.bandwidth}")
+        return self
 
     def given(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_unset=True)
@@ -96,8 +109,10 @@ class Settings(BaseModel):
 
     def plan(self, rate: float) -> Plan:
         """The settings with every length in samples."""
-        bandwidth = max(in_samples(self.bandwidth, rate), _NARROWEST * isinstance(self.bandwidth, Seconds))
-        if bandwidth > WIDEST:
+        bandwidth = self.bandwidth
+        if isinstance(bandwidth, Seconds):
+            bandwidth = max(in_samples(bandwidth, rate), METHODS[self.method].least)
+        if bandwidth != "auto" and bandwidth > WIDEST:
             raise SetupError(
                 f"at {rate:,.0f} Hz, a bandwidth of {self.bandwidth} is over the limit of {WIDEST:,} samples;"
                 " if that rate is wrong, give the right one with --rate"
@@ -113,6 +128,7 @@ class Settings(BaseModel):
             hold=max(round(in_samples(self.hold, rate)), 2),
             max_duration=max(round(in_samples(self.max_duration, rate)), 2),
             prices=self.prices,
+            kind=self.kind,
         )
 
 
@@ -137,4 +153,11 @@ _DEFAULT_PRESET: dict[Quantity, Preset] = {"magnetometer": "gesture", "price": "
 @lru_cache(maxsize=256)
 def _resolved(settings: Settings, _given: frozenset[str], quantity: Quantity) -> Settings:
     preset = settings.preset or _DEFAULT_PRESET[quantity]
-    return Settings(**PRESETS[preset] | settings.given() | {"preset": preset})
+    row, method = PRESETS[preset], METHODS[settings.method]
+    # A preset's bandwidth is dSTEM's.
+    bandwidth = _bandwidth(row.get("bandwidth", method.bandwidth))
+    if isinstance(bandwidth, Seconds):
+        bandwidth = Seconds(bandwidth.value * method.stretch)
+    elif bandwidth != "auto" and "bandwidth" in row:
+        bandwidth = max(bandwidth * method.stretch, method.least)
+    return Settings(**row | {"bandwidth": bandwidth} | settings.given() | {"preset": preset})

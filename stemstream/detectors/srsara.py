@@ -1,0 +1,118 @@
+"""SRSaRa: SaRa on ranks, so that heavy tails do no harm."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from . import fdr, ranks, sara, screening
+from .base import JUMP, ROOM, ChangeDetector, report
+from .checks import half_window, known_noise, rate_of_error
+from .compiled import Array, Floats, Record, compiled, entry_point
+from .events import Change
+from .guard import DELAY
+from .noise import GaussianNoise
+from .ring import Ring, between, latest, new_ring, newest, push_levels
+from .screening import Screen
+
+
+class _State(NamedTuple):
+    ring: Ring
+    rule: Array
+    screen: Screen
+    sums: Array
+    exact: Floats
+    scratch: Floats
+
+
+@lru_cache(maxsize=64)
+def null_law(half: int) -> Floats:
+    """U is distribution-free, so one law serves all continuous noise. In a wide window it is SaRa's."""
+    if half > ranks.EXACT:
+        return sara.null_law(half)
+    return screening.null_law(lambda noise: ranks.exact_scores(half)[np.abs(ranks.along(noise, half))], half)
+
+
+@compiled
+def _test(state: _State, half: int, finding: Record) -> bool:
+    peak = state.screen.peak[0]
+    window = between(state.ring, peak.channel, peak.index - half, peak.index + half - 1)
+    p = screening.p_value(state.screen.law, ranks.score(int(peak.value), window, half, state.exact), len(state.sums))
+    found = fdr.discover(state.rule[0], p)
+    if found:
+        size = ranks.shift(window, half, int(peak.value), state.scratch)
+        report(state.ring, finding, JUMP, peak.index, peak.channel, size, p)
+    screening.taken(peak)
+    return found
+
+
+@entry_point
+def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
+    ring, cursor, half, found = state.ring, state.ring.cursor[0], len(state.scratch), 0
+    sd = half * math.sqrt((2 * half + 1) / 3)
+    for row in range(len(rows)):
+        push_levels(ring, rows, row)
+        strongest = 0
+        for channel in range(rows.shape[1]):
+            state.sums[channel] += ranks.slid(latest(ring, channel, 2 * half + 1))
+            if abs(state.sums[channel]) > abs(state.sums[strongest]):
+                strongest = channel
+        index = newest(ring) - half + 1
+        total = state.sums[strongest] if cursor.origin + half <= index < cursor.end else 0
+        if screening.offer(state.screen, index, abs(total), strongest, total):
+            found += _test(state, half, findings[found])
+        if len(trace):
+            trace[row, 0] = math.copysign(state.exact[abs(total)], total) if len(state.exact) else total / sd
+            trace[row, 1] = screening.score_for(state.screen.law, fdr.threshold(state.rule[0]) / rows.shape[1])
+        if found >= ROOM:
+            return row + 1, found
+    return len(rows), found
+
+
+class SRSaRa(ChangeDetector):
+    """Jumps, as the local maxima of a rank sum across a window. The noise may have any law, but must be independent.
+
+    Args:
+        bandwidth: The samples on each side (h). Ranks can say only so much, however large the jump:
+            below about 12, a lone change in a long stream is never significant.
+        alpha: The false discovery rate.
+        noise: Ranks need no scale, so this only states that the noise is white; correlated noise is refused.
+
+    >>> import numpy as np
+    >>> y = np.repeat([0.0, 8.0], 1000) + np.random.default_rng(0).standard_cauchy(2000)
+    >>> [(c.index, c.direction) for c in SRSaRa(bandwidth=20).update_many(y)]
+    [(1000, 'up')]
+
+    Kennedy, "SRSaRa: a SaRa-inspired modification of Pettitt's test for non-parametric change-point detection".
+    """
+
+    _loop = staticmethod(_advance)
+
+    def __init__(self, bandwidth: float = 25, alpha: float = 0.05, noise: GaussianNoise | None = None) -> None:
+        super().__init__()
+        self._half, self._alpha = half_window(bandwidth), rate_of_error(alpha)
+        require_white(noise)
+        self._delay = self._half - 1 + DELAY
+        self.lag, self._warm_up = self._delay + self._half, 2 * self._half
+
+    def _new_state(self, channels: int) -> _State:
+        half = self._half
+        return _State(
+            new_ring(channels, 3 * half + 1, 4 * half, spikes=False),
+            fdr.new_rule(self._alpha),
+            screening.new_screen(half, null_law(half)),
+            np.zeros(channels, np.int64),
+            ranks.exact_scores(half),
+            np.zeros(half),
+        )
+
+    def _forget_signal(self) -> list[Change]:
+        screening.forget_scores(self._state.screen)
+        self._state.sums[:] = 0
+        return []
+
+
+def require_white(noise: GaussianNoise | None) -> None:
+    if (known := known_noise(noise)) and known.nu:
+        raise ValueError(f"srsara needs independent noise, got nu={known.nu:g}; use dstem for correlated noise")
