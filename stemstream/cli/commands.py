@@ -3,7 +3,7 @@
 import logging
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -69,11 +69,33 @@ def run(
 
 @app.command()
 @shared("Detection", "Input", "Files", "Output", "Access", "Serving")
-def replay(file: File, speed: Speed = None, **flags: Any) -> None:
+def replay(
+    file: File,
+    speed: Speed = None,
+    offline: Annotated[bool, typer.Option("--offline", help="Judge the log whole, with hindsight.")] = False,
+    **flags: Any,
+) -> None:
     """Find the events in a recorded log."""
     from . import recorded
 
-    recorded.replay(file, speed, flags)
+    recorded.replay(file, speed, offline, flags)
+
+
+@app.command()
+@shared("Input", "Files")
+def single_change(
+    file: File,
+    method: Annotated[Literal["srsara", "pettitt"], typer.Option(help="The test.")] = "srsara",
+    bandwidth: Annotated[
+        int | None, typer.Option(metavar="SAMPLES", help="SRSaRa's half window: 15 unless given.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="For SRSaRa's permutations.")] = 0,
+    **flags: Any,
+) -> None:
+    """Test a log for one change, and say where it most likely is."""
+    from . import recorded
+
+    recorded.single_change(file, method, bandwidth, seed, flags)
 
 
 @app.command()

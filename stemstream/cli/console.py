@@ -1,9 +1,11 @@
-"""Standard error: messages and the progress bar."""
+"""What the command shows besides events: messages, facts and the progress bar."""
 
+import json
 import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
@@ -26,17 +28,23 @@ def show_messages() -> None:
     logger.setLevel(logging.INFO)
 
 
+def show_facts(facts: dict[str, Any]) -> None:
+    """One JSON object: on one line for a program, and a line a key for a person."""
+    lines = ",\n".join(f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in facts.items())
+    print(f"{{\n{lines}\n}}" if sys.stdout.isatty() else json.dumps(facts), flush=True)
+
+
 _LARGE = 8 << 20
 
 
 @contextmanager
-def progress(size: int, position: Callable[[], int], *, shares_terminal: bool) -> Iterator[Callable[[], None] | None]:
+def progress(size: int, position: Callable[[], int]) -> Iterator[Callable[[], None] | None]:
     """Yields a function that redraws the bar, or None if there is no terminal or the file is small."""
     if not sys.stderr.isatty() or size < _LARGE:
         yield None
         return
     columns = ("replaying", BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     # Events printed on the same terminal go through the bar's console, which keeps the bar beneath them.
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=shares_terminal) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task("", total=size)
         yield lambda: bar.update(task, completed=position())

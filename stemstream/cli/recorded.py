@@ -1,12 +1,12 @@
 """The commands that read a log, wired up."""
 
-import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..adapters.options import Options
+from ..detectors.single import Test
 from ..replay import inspection, pacing, simulation
 from ..replay.log import Log
 from ..stream.errors import SetupError
@@ -35,14 +35,28 @@ def _check(speed: float | None) -> None:
         raise SetupError(f"--speed should be above 0, got {speed:g}")
 
 
-def replay(path: Path, speed: float | None, flags: Given) -> None:
+def replay(path: Path, speed: float | None, whole: bool, flags: Given) -> None:
     _check(speed)
+    if whole and speed:
+        raise SetupError("--offline judges the log all at once, so it has no --speed")
     with opened(path, flags) as (samples, options, wiring, tally):
         hub, file = Hub(options.settings, tally), samples.file
-        size = 0 if speed else file.size
-        with console.progress(size, lambda: file.position, shares_terminal=sys.stdout.isatty()) as advance:
-            source = pacing.source(pacing.paced(samples, speed, options.settings.rate), advance)
+        with console.progress(0 if speed or whole else file.size, lambda: file.position) as advance:
+            if whole:
+                from ..replay import offline
+
+                source = offline.source(offline.whole_streams(samples), options.settings, tally)
+            else:
+                source = pacing.source(pacing.paced(samples, speed, options.settings.rate), advance)
             Session(source, hub, options, wiring).run()
+
+
+def single_change(path: Path, method: Test, bandwidth: int | None, seed: int, flags: Given) -> None:
+    from ..replay import offline
+
+    with opened(path, flags) as (samples, *_):
+        for batch in offline.whole_streams(samples):
+            console.show_facts(offline.one_change(batch, method, bandwidth, seed))
 
 
 def demo(speed: float | None, gestures: int | None, flags: Given) -> None:
@@ -60,9 +74,7 @@ def demo(speed: float | None, gestures: int | None, flags: Given) -> None:
 
 def inspect(path: Path, flags: Given) -> None:
     with opened(path, flags) as (samples, options, _, tally):
-        facts = inspection.inspect(samples, options.settings, tally)
-    lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in facts.items()]
-    print("{\n  " + ",\n  ".join(lines) + "\n}" if sys.stdout.isatty() else json.dumps(facts))
+        console.show_facts(inspection.inspect(samples, options.settings, tally))
 
 
 def publish(path: Path, to: str, speed: float, flags: Given) -> None:

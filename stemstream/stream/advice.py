@@ -4,6 +4,7 @@ import numpy as np
 
 from ..detectors.compiled import Floats, entry_point
 from ..detectors.guard import LARGEST
+from ..detectors.methods import METHODS
 from .settings import Seconds, Settings
 from .tally import Tally
 
@@ -54,6 +55,41 @@ def on_values(stream: str, values: Floats, settings: Settings, tally: Tally) -> 
             " for values that can be zero or negative, use --preset level",
             at_first=1,
         )
+
+
+class Independence:
+    """Warns, once, if a method that needs independent noise is plainly not getting it."""
+
+    _SAMPLES, _LAG = 400, 6
+
+    def __init__(self, stream: str, settings: Settings, tally: Tally) -> None:
+        self._stream, self._method, self._tally = stream, settings.method, tally
+        self._first: list[Floats] | None = [] if METHODS[settings.method].assumes_independence else None
+
+    def take(self, values: Floats) -> None:
+        if self._first is not None:
+            self._first += list(values[: self._SAMPLES - len(self._first)].copy())
+            if len(self._first) == self._SAMPLES:
+                self.check(np.array(self._first))
+
+    def check(self, values: Floats) -> None:
+        """Independent samples differ from their neighbours as much as from those further off."""
+        if self._first is not None and any(map(self._is_correlated, values.T)):
+            self._tally.say(
+                "correlated",
+                f"{self._stream}: the noise is correlated or drifting, and {self._method} assumes that it is not,"
+                " so --alpha may not hold; --method dstem allows for it",
+            )
+        self._first = None
+
+    def _is_correlated(self, values: Floats) -> bool:
+        values = values[np.abs(values) < LARGEST]
+        if len(values) < 100:
+            return False
+        # The largest differences are cut down, since changes make those.
+        distances = (np.abs(values[lag:] - values[:-lag]) for lag in (1, self._LAG))
+        near, far = (np.minimum(each, np.percentile(each, 85)).mean() for each in distances)
+        return bool(far > 1.35 * near)
 
 
 def on_short_input(stream: str, samples: int, tally: Tally) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from .batch import Batch, Pause
+from .records import Event
 
 CAPACITY = 100_000
 """In samples, with a charge for each message."""
@@ -22,6 +23,8 @@ class Parcel:
     receipt: str | None = None
     """Tells this message from others, should its transport deliver it again."""
     redelivered: bool = False
+    events: Sequence[Event] = ()
+    """Found elsewhere, and only passing through to the sinks."""
 
 
 class Inbox:

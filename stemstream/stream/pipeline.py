@@ -100,6 +100,7 @@ class Pipeline:
                 continue
             for batch in parcel.batches:
                 events += self.hub.feed(batch, now)
+            events += parcel.events
         return events
 
     async def _hand_on(self, parcels: list[Parcel], events: list[Event], now: float) -> None:

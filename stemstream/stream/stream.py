@@ -72,6 +72,7 @@ class Stream:
         self._clock: Array | None = None
         self._chain: Chain | None = None
         self._planned_rate = 0.0
+        self._independence = advice.Independence(name, self.settings, tally)
 
     @property
     def taken(self) -> int:
@@ -105,6 +106,7 @@ class Stream:
                 )
             self.timed, times = False, (self.taken + np.arange(len(values))) / (self.settings.rate or 1.0)
         advice.on_values(self.name, values, self.settings, self._tally)
+        self._independence.take(values)
         return self._take(times, values, watcher)
 
     def interrupt(self, reason: Reason, watcher: Watcher | None = None) -> list[Event]:

@@ -10,15 +10,23 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stemstream import DStem, Segmenter
+from stemstream import DStem, MStem, SaRa, Segmenter, SRSaRa
 
 from ..support.signals import noise, rates, run, steps, zigzag
 
-METHODS = {"dstem": partial(DStem, bandwidth=8)}
+METHODS = {
+    "dstem": partial(DStem, bandwidth=8),
+    "dstem auto": DStem,
+    "mstem": partial(MStem, bandwidth=8),
+    "mstem auto": MStem,
+    "sara": SaRa,
+    "srsara": SRSaRa,
+}
 SEGMENTERS = {
     "movements": partial(Segmenter, bandwidth=4),
     "pulses": partial(Segmenter, bandwidth=4, shape="pulse", max_duration=300),
     "bursts": partial(Segmenter, bandwidth=8, shape="burst"),
+    "bursts of sara": partial(Segmenter, method="sara"),
 }
 methods = pytest.mark.parametrize("make", METHODS.values(), ids=METHODS)
 everything = pytest.mark.parametrize("make", (METHODS | SEGMENTERS).values(), ids=METHODS | SEGMENTERS)
@@ -179,6 +187,8 @@ AWKWARD = {
 @pytest.mark.parametrize("name", [*METHODS, "movements"])
 def test_a_step_is_found_among_awkward_numbers(name, kind, rng):
     make, (background, size, allowed) = (METHODS | SEGMENTERS)[name], AWKWARD[kind]
+    if name == "srsara" and kind in ("repeated readings", "steady drift"):
+        pytest.skip("ranks assume independent noise, and the command warns of this")
     hits = others = 0
     for _ in range(20):
         values = background(rng)

@@ -39,8 +39,10 @@ def choose(
     clocks = [name for name in names if vocabulary.is_time(name)]
     if time is None:
         time = clocks[0] if clocks else None
+    elif time.lower() == "none":
+        time = None
     else:
-        time = None if time.lower() == "none" else _spelt(names, time)
+        time = _spelt(names, time)
     if columns:
         channels = tuple(_spelt(names, column) for column in columns)
         return Keys(channels, vocabulary.quantity_among(channels), time, device)
