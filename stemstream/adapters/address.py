@@ -13,7 +13,10 @@ _FORM = re.compile(
     r"(?P<host>\[[\w:.%]+\]|[\w.-]*)(?::(?P<port>\d{1,5}))?(?:/(?P<path>.*)|(?P<query>\?.*))?",
     re.DOTALL,
 )
-_PORTS = {"mqtt": 1883, "mqtts": 8883, "mqtt+ws": 80, "mqtt+wss": 443, "ws": 80, "wss": 443, "http": 8000, "udp": 8080, "phyphox": 8080, "kafka": 9092}  # fmt: skip
+_PORTS = {
+    "mqtt": 1883, "mqtts": 8883, "mqtt+ws": 80, "mqtt+wss": 443, "ws": 80, "wss": 443,
+    "http": 8000, "udp": 8080, "phyphox": 8080, "kafka": 9092,
+}  # fmt: skip
 
 
 def redacted(text: str) -> str:
@@ -37,7 +40,7 @@ class Address:
         match = _FORM.fullmatch(text)
         if not match or int(match["port"] or 0) > 65535:
             raise SetupError(
-                f"{redacted(text)} is not an address of the form scheme://host:port/path; write a / in a password as %2F"
+                f"{redacted(text)} is not of the form scheme://host:port/path; write a / in a password as %2F"
             )
         scheme = match["scheme"].lower()
         user, password = (None if part is None else unquote(part) for part in (match["user"], match["password"]))

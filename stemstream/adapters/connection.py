@@ -37,7 +37,8 @@ class Connection(BaseModel):
 
     def credentials(self, address: Address) -> tuple[str | None, str | None]:
         """Those in the address come first."""
-        return address.user or self.username, address.password or (self.password and self.password.get_secret_value())
+        password = self.password.get_secret_value() if self.password else None
+        return address.user or self.username, address.password or password
 
     def tls(self) -> ssl.SSLContext:
         """Certificates and host names are always verified."""

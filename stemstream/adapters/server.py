@@ -34,11 +34,7 @@ def reachable(address: Address) -> Address:
     hosts = [ip.ip for adapter in ifaddr.get_adapters() for ip in adapter.ips if isinstance(ip.ip, str)]
     # Home networks come first, and those that Docker makes come last.
     hosts.sort(
-        key=lambda host: (
-            is_loopback(host),
-            not host.startswith("192.168."),
-            host.startswith(("172.", "169.254.")),
-        )
+        key=lambda host: (is_loopback(host), not host.startswith("192.168."), host.startswith(("172.", "169.254.")))
     )
     return replace(address, host=hosts[0]) if hosts else address
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..stream.hub import Hub
-from ..stream.inbox import Inbox, Parcel
+from ..stream.inbox import Inbox, Parcel, Source
 from ..stream.outbox import Sink
 from ..stream.pipeline import Pipeline
 from ..stream.records import Event
@@ -64,6 +64,7 @@ async def watch(source: str | AsyncIterable[Any], **options: Any) -> AsyncGenera
     )
     transport = transport_for(source) if isinstance(source, str) else None
     decoder = Decoder(chosen.reading, tally, chosen.connection.format or (transport and transport.format))
+    fill: Source
     if isinstance(source, str) and transport:
         fill = partial(transport.load(), Intake(source, chosen.connection, decoder, lambda: pipeline))
     else:

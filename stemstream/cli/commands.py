@@ -22,8 +22,7 @@ Speed = Annotated[float | None, typer.Option(metavar="X", help="Keep the recorde
 
 @app.callback(invoke_without_command=True)
 def _root(
-    context: typer.Context,
-    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    context: typer.Context, show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
 ) -> None:
     """Starts, ends and changes in sensor and price feeds, as they happen. Try: stemstream demo"""
     if show_version or context.invoked_subcommand is None:

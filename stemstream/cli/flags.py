@@ -20,11 +20,7 @@ class Flag:
 
 PANELS = {
     "Detection": (
-        Flag(
-            "preset",
-            "NAME",
-            "gesture, pulse, activity, price or level. By default it is chosen from the data.",
-        ),
+        Flag("preset", "NAME", "gesture, pulse, activity, price or level. By default it is chosen from the data."),
         Flag("alpha", "RATE", "The false discovery rate: 0.05 unless given."),
         Flag("method", "NAME", "dstem, mstem, sara or srsara."),
         Flag("bandwidth", "LENGTH", "The smoothing: samples, a duration such as 80ms, or auto."),
@@ -38,11 +34,7 @@ PANELS = {
         Flag("prices", "yes|no", "Work on log returns, divided by their moving volatility."),
         Flag("gap", "DURATION", "The shortest hole in the timestamps that is a gap."),
         Flag("rate", "HZ", "The sampling rate, if the timestamps do not tell it."),
-        Flag(
-            "samples",
-            "MARGIN",
-            "Put a segment's samples into its end event, with this margin, such as 200ms.",
-        ),
+        Flag("samples", "MARGIN", "Put a segment's samples into its end event, with this margin, such as 200ms."),
         Flag("config", "FILE", "A TOML file of options. Flags win over it."),
     ),
     "Input": (

@@ -36,10 +36,7 @@ def run_loop(main: Coroutine[Any, Any, None], stop: Callable[[], object] | None 
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop if sys.platform == "win32" else None) as runner:
         loop = runner.get_loop()
         task = loop.create_task(main)
-        with (
-            on_signals(lambda: loop.call_soon_threadsafe(stop or task.cancel)),
-            suppress(asyncio.CancelledError),
-        ):
+        with on_signals(lambda: loop.call_soon_threadsafe(stop or task.cancel)), suppress(asyncio.CancelledError):
             loop.run_until_complete(task)
 
 

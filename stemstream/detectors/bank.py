@@ -15,9 +15,9 @@ from . import fdr
 from .compiled import Array, Floats, Record, compiled, constant, inlined, record, records
 from .guard import ROUNDING, WHITE_JITTER
 from .kernels import Kernel
-from .noise import GaussianNoise, estimate, filtered
+from .noise import GaussianNoise, estimate, filtered, tail_doubt
 from .peaks import LEAST_REGULARITY, height_for, peak_p_value, tempered
-from .ring import Ring, dot, latest, newest
+from .ring import FRESH, Ring, newest, weighted_sum
 
 READINGS = 512
 """The most readings a track keeps. When it is full, the oldest quarter goes."""
@@ -25,6 +25,7 @@ LEAST_READINGS = 8
 """Nothing is found in a noisy signal before a track has this many."""
 
 _LANES = 16
+_WILD_MEMORY = 4096
 _SCRATCH = np.zeros(READINGS, np.float32)
 
 SCALE = record(
@@ -32,6 +33,7 @@ SCALE = record(
     width="i8",  # taps, with the zeros in front that round them up to whole vector instructions
     reach="i8",
     behind="i8",  # taps before the centre
+    hop="i8",  # samples between values: a power of two
     stride="i8",  # samples between readings
     step_response="f8",
     white_sd="f8",  # of unit white noise
@@ -41,19 +43,22 @@ SCALE = record(
     hopeless="f8",  # a height below which no peak can be a discovery
 )
 TRACK = record(
+    # The three values are kept apart, or the compiler would move them in one wide load, and that stalls.
     value="f8",
-    previous="f8",
-    earlier="f8",
     centre="f8",  # steady drift
+    previous="f8",
     sd="f8",
+    earlier="f8",
     freedom="f8",
     regularity="f8",
-    peaks="f8",  # recent peaks of the noise
-    high_peaks="f8",  # those on their own side of the centre
+    peaks="i8",  # recent peaks of the noise
+    high_peaks="i8",  # those on their own side of the centre
     jitter="f8",
     jitter_wait="i8",
     ratio="f8",  # sd in jitters
     ratio_freedom="f8",
+    outliers="i8",  # the guard's count at the last reading
+    wildness="f8",  # the recent share of outliers
     count="i8",  # readings held
     due="i8",  # the count at which the noise is next estimated
     wait="i8",  # samples until the next reading
@@ -69,11 +74,7 @@ class Bank(NamedTuple):
 
 
 def new_bank(
-    kernels: tuple[Kernel, ...],
-    channels: int,
-    alpha: float,
-    noise: GaussianNoise | None,
-    least_step: float = 0,
+    kernels: tuple[Kernel, ...], channels: int, alpha: float, noise: GaussianNoise | None, least_step: float = 0
 ) -> Bank:
     """`least_step` is the sd of the steps of a random walk that the noise is never taken to be below."""
     scales, taps = _constants(kernels, alpha, noise is None, least_step)
@@ -89,11 +90,12 @@ def new_bank(
 @lru_cache(maxsize=64)
 def _constants(kernels: tuple[Kernel, ...], alpha: float, learns: bool, least_step: float) -> tuple[Array, Floats]:
     scales = records(SCALE, len(kernels), learns=learns)
-    scales["width"] = [-(-len(kernel.taps) // _LANES) * _LANES for kernel in kernels]
+    scales["width"] = [math.ceil((len(kernel.taps) - FRESH) / _LANES) * _LANES + FRESH for kernel in kernels]
     taps = np.zeros((len(kernels), scales["width"].max()))
     for scale, row, kernel in zip(scales, taps, kernels, strict=True):
         row[scale["width"] - len(kernel.taps) : scale["width"]] = kernel.taps
-        scale["bandwidth"], scale["stride"] = kernel.bandwidth, max(round(kernel.bandwidth), 1)
+        scale["bandwidth"], scale["hop"] = kernel.bandwidth, kernel.hop
+        scale["stride"] = max(round(kernel.bandwidth / kernel.hop), 1) * kernel.hop
         scale["reach"], scale["behind"] = kernel.reach, kernel.behind
         # Fine scales have many more peaks, which would otherwise use up the coarse ones' share of alpha.
         scale["weight"] = (kernel.reach / kernels[-1].reach) ** 0.5 / len(kernels) ** 0.5
@@ -114,11 +116,25 @@ def forget_signal(bank: Bank) -> None:
 
 
 @inlined
+def levels_due(ring: Ring, bank: Bank) -> int:
+    """How many scales, from the finest, take a value at this sample."""
+    due = 0
+    for level in range(len(bank.scales)):
+        due += ring.cursor[0].seen & (bank.scales[level].hop - 1) == 0
+    return due
+
+
+@inlined
+def output(ring: Ring, bank: Bank, level: int, channel: int) -> float:
+    return weighted_sum(ring, channel, bank.taps[level], bank.scales[level].width)
+
+
+@inlined
 def smooth(ring: Ring, bank: Bank, level: int, channel: int) -> Record:
     """Bring a track up to date with the ring's newest increment, and return it."""
     track = bank.tracks[level, channel]
     track.earlier, track.previous = track.previous, track.value
-    track.value = dot(bank.taps[level], latest(ring, channel, bank.scales[level].width))
+    track.value = output(ring, bank, level, channel)
     return track
 
 
@@ -141,7 +157,7 @@ def covered(ring: Ring, scale: Record, ago: int = 0) -> bool:
 def turn(track: Record) -> float:
     """1 if the previous value was a local maximum, −1 if it was a minimum, otherwise 0."""
     rose, rises = track.previous > track.earlier, track.value > track.previous
-    return 1.0 * rose - 1.0 * rises
+    return float(1.0 * rose - 1.0 * rises)
 
 
 @inlined
@@ -176,25 +192,32 @@ def observe(bank: Bank, rule: Record, row: Floats) -> None:
 
 
 @inlined
-def note_peak(scale: Record, track: Record, peak_height: float) -> None:
-    """Estimate η from a peak of the noise: a share (1 + η)/2 of them lie on their own side of the centre."""
-    if scale.learns and 0 < abs(peak_height) < 3.5:
-        track.peaks += 1
-        track.high_peaks += peak_height > 0
-        if track.peaks >= 1024:
-            track.peaks, track.high_peaks = track.peaks / 2, track.high_peaks / 2
+def note_peak(track: Record, peak_height: float) -> None:
+    """Estimate η from a peak of the noise: a share (1 + η)/2 of them lie on their own side of the centre.
+
+    A height of zero is no peak.
+    """
+    quiet = (peak_height != 0) & (abs(peak_height) < 3.5)
+    track.peaks += quiet
+    track.high_peaks += quiet & (peak_height > 0)
 
 
 @inlined
 def learn(ring: Ring, bank: Bank, level: int, channel: int) -> None:
     """Let the track's newest value count towards its noise estimate."""
     track = bank.tracks[level, channel]
-    track.wait -= 1
+    track.wait -= bank.scales[level].hop
     if track.wait <= 0:
         scale, cursor = bank.scales[level], ring.cursor[0]
-        track.wait = scale.stride
+        # Before there is noise to read, the floor must follow the guard at once.
+        track.wait = scale.stride if track.count else 1
         if scale.learns and cursor.seen <= cursor.end and covered(ring, scale):
             _take_reading(ring.guards[channel], scale, track, bank.readings[level, channel], bank.scratch)
+
+
+@inlined
+def _is_level(track: Record, tolerance: float) -> bool:
+    return bool(max(abs(track.value - track.previous), abs(track.value - track.earlier)) <= tolerance)
 
 
 @compiled
@@ -206,22 +229,27 @@ def _take_reading(guard: Record, scale: Record, track: Record, readings: Array, 
 
     # A lone step on a flat line is no sample of noise, and nor is the flat line.
     noisy = guard.busy > 4 * guard.busy_rate
-    if noisy and track.value != 0:
+    if noisy and abs(track.value) > 1e-9 * track.jitter and guard.missing <= scale.stride:
+        fresh = (guard.outliers - track.outliers) / scale.stride if track.count else 0.0
+        track.wildness += (fresh - track.wildness) * min(scale.stride / _WILD_MEMORY, 0.1)
         readings[track.count] = min(max((track.value - track.centre) / track.jitter, -1e30), 1e30)
         track.count += 1
         if track.count >= track.due:
             _estimate_afresh(track, readings, scratch)
-    elif track.count == 0 and abs(track.value - track.earlier) <= ROUNDING * abs(guard.passed):
+    elif track.count == 0 and _is_level(track, ROUNDING * abs(guard.passed)):
         track.centre = track.value
 
-    floor = max(guard.quantum / math.sqrt(12), 10 * ROUNDING * abs(guard.passed), 1e-300) * scale.white_sd
+    track.outliers = guard.outliers
+    floor = max(guard.quantum * 12**-0.5, 10 * ROUNDING * abs(guard.passed), 1e-300) * scale.white_sd
     floor = max(floor, scale.least_sd)
     if track.ratio_freedom > 0:
         # No noise is taken to be much quieter at this scale than white noise of the same jitter.
-        white = 0.7 * guard.busy * track.jitter / WHITE_JITTER * scale.white_sd
+        white = 0.7 / WHITE_JITTER * guard.busy * track.jitter * scale.white_sd
         track.sd = max(track.ratio * track.jitter, white, floor)
-        # The estimate's measured scatter levels off, as if one more source of error had 300 degrees of freedom.
-        track.freedom = 1 / (1 / track.ratio_freedom + 2 / max(guard.jitter_count, 1.0) ** 1.2 + 1 / 300)
+        # Each term is a source of doubt. The estimate's measured scatter levels off, hence the constant.
+        count = max(guard.jitter_count, 1.0)
+        doubt = 1 / track.ratio_freedom + 2.3 / (count * math.sqrt(math.sqrt(count))) + 1 / 300
+        track.freedom = 1 / (doubt + tail_doubt(track.wildness, scale.reach))
     elif noisy:
         track.sd, track.freedom = math.inf, 0.0
     else:
@@ -238,3 +266,5 @@ def _estimate_afresh(track: Record, readings: Array, scratch: Array) -> None:
         readings[k] = readings[k + dropped] - centre
     track.due = READINGS if dropped else min(track.count + 1 + track.count // 8, READINGS)
     track.regularity = min(max(2 * track.high_peaks / track.peaks - 1, LEAST_REGULARITY), 0.95)
+    while track.peaks >= 1024:
+        track.peaks, track.high_peaks = track.peaks >> 1, track.high_peaks >> 1

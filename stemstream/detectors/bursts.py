@@ -12,12 +12,7 @@ class Bursts:
     """A segment starts with `min_changes` changes at most `hold` apart, and ends at the last such change."""
 
     def __init__(self, detector_lag: int, min_size: float, min_changes: int, hold: int, max_duration: int) -> None:
-        self._min_size, self._min_changes, self._hold, self._max_duration = (
-            min_size,
-            min_changes,
-            hold,
-            max_duration,
-        )
+        self._min_size, self._min_changes, self._hold, self._max_duration = (min_size, min_changes, hold, max_duration)
         self._patience = hold + detector_lag
         self.lag = detector_lag + max(min_changes - 1, 1) * hold
         self.state = records(_BURST)
@@ -26,7 +21,8 @@ class Bursts:
         """Take the changes announced up to and including sample `newest`."""
         burst, events = self.state[0], list[Start | End]()
         for change in changes:
-            if abs(change.size) < self._min_size:
+            # A slope break is as large as the distance that it would cover in `hold`.
+            if abs(change.size) * (self._hold if change.kind == "slope" else 1) < self._min_size:
                 continue
             if change.index > burst["last"] + self._hold:
                 events += self.close("quiet", min(change.detected_index, int(burst["last"]) + self._patience))
@@ -35,10 +31,7 @@ class Bursts:
             if burst["count"] == 0:
                 burst["start"], burst["p_value"] = max(change.index, burst["last"]), 1.0
             burst["count"] += 1
-            burst["last"], burst["p_value"] = (
-                max(change.index, burst["last"]),
-                min(change.p_value, burst["p_value"]),
-            )
+            burst["last"], burst["p_value"] = (max(change.index, burst["last"]), min(change.p_value, burst["p_value"]))
             if burst["count"] == self._min_changes:
                 events.append(Start(int(burst["start"]), change.detected_index, float(burst["p_value"])))
         if burst["count"] and newest >= burst["last"] + self._patience:

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from . import ranks, sara, screening, srsara
+from .channel import Channel
 from .compiled import Array, Floats
 from .guard import LARGEST
 from .kernels import two_means
 from .noise import GaussianNoise
-from .record import Filtered, cleaned, filter_record
+from .record import Filtered, filter_record
 
 
 class Candidates(NamedTuple):
@@ -39,12 +40,10 @@ def peaks(found: Filtered, channel: int) -> Candidates:
 
 def mean_differences(rows: Floats, half: int, noise: GaussianNoise | None, least_step: float) -> Candidates:
     """SaRa's. A candidate is a local maximum over all channels."""
-    found = [
-        filter_record(values, cleaned(values, half, spikes=noise is None), 1, two_means, half, noise, least_step)
-        for values in rows.T
-    ]
+    columns = (Channel(values, half, spikes=noise is None) for values in rows.T)
+    found = [filter_record(column, 1, two_means, half, noise, least_step) for column in columns]
     indices, channels, heights = _screened(np.array([each.scores for each in found]), half)
-    scores = [_tempered(height, found[channel].freedom) for channel, height in zip(channels, heights, strict=True)]
+    scores = [float(_tempered(z, found[channel].freedom)) for channel, z in zip(channels, heights, strict=True)]
     p_values = [screening.p_value(sara.null_law(half), score, len(found)) for score in scores]
     sizes = [found[channel].sizes[index] for index, channel in zip(indices, channels, strict=True)]
     return Candidates(indices, channels, heights, np.array(p_values), np.array(sizes))
@@ -63,7 +62,12 @@ def rank_sums(rows: Floats, half: int) -> Candidates:
     size, at = len(places), np.arange(len(places))
     sums = np.array([_rank_sums(values, half) for values in columns]).reshape(len(columns), size)
     before, after = np.minimum(at, half), np.minimum(size - at, half)
-    indices, channels, heights = _screened(sums / np.sqrt(np.maximum(before * after * (before + after + 1), 1)), half)
+    contrasts = np.abs(sums).astype(float)
+    for channel, index in np.argwhere(contrasts == half**2).tolist():
+        contrasts[channel, index] = ranks.contrast(half**2, columns[channel][index - half : index + half])
+    indices, channels, heights = _screened(
+        contrasts / np.sqrt(np.maximum(before * after * (before + after + 1), 1)), half
+    )
     p_values, sizes = [], []
     for index, channel in zip(indices.tolist(), channels.tolist(), strict=True):
         window, split, total = (

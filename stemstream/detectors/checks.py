@@ -52,7 +52,7 @@ def as_rows(values: ArrayLike) -> Floats:
         if hasattr(values, "to_numpy"):
             values = values.to_numpy(dtype=np.float64, na_value=np.nan)
         elif isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         rows = np.asarray(values, np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"samples must be numbers, with as many channels in each: {error}") from None

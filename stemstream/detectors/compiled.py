@@ -41,7 +41,7 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a function that runs for every sample into its callers."""
-    return _compile(function, forceinline=True)
+    return _compile(function, forceinline=True, fastmath={"contract"})
 
 
 def view(function: Function) -> Function:
@@ -74,7 +74,7 @@ def record(**fields: Any) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
-def records(dtype: np.dtype[np.void], shape: int | tuple[int, ...] = 1, **values: Any) -> Array:
+def records(dtype: np.dtype[np.void], shape: int | tuple[int, ...] = 1, /, **values: Any) -> Array:
     """An array of records that are zero but for `values`."""
     array = np.zeros(shape, dtype)
     for name, value in values.items():

@@ -10,6 +10,7 @@ from .bank import (
     forget_signal,
     height,
     learn,
+    levels_due,
     new_bank,
     note_peak,
     observe,
@@ -89,7 +90,7 @@ def _refine(state: _State, level: int, channel: int, peak: int) -> tuple[int, fl
 @compiled
 def _test(state: _State, level: int, channel: int, peak_height: float, finding: Record) -> bool:
     scale, track, rule = state.bank.scales[level], state.bank.tracks[level, channel], state.rule[0]
-    index = peak = position(state.ring, scale) - 1
+    index = peak = position(state.ring, scale) - scale.hop
     if _is_echo(state, level, channel, peak, peak_height):
         return False
     p, size = p_value(track, peak_height), (track.previous - track.centre) / scale.step_response
@@ -108,32 +109,43 @@ def _test(state: _State, level: int, channel: int, peak_height: float, finding: 
 
 
 @inlined
-def _is_worth_a_test(state: _State, level: int, channel: int, sign: float, peak_height: float) -> bool:
-    scale = state.bank.scales[level]
-    note_peak(scale, state.bank.tracks[level, channel], peak_height)
-    if _is_ripple(state.crests[level, channel], sign, peak_height) or peak_height == 0:
-        return False
-    if peak_height <= scale.hopeless:
-        fdr.count_null(state.rule[0], scale.weight)
-        return False
-    return True
+def _hopeful_height(state: _State, level: int, channel: int) -> float:
+    """The height of a peak that is worth a test, or else zero. A lesser peak is counted without a branch."""
+    scale, track, crest = state.bank.scales[level], state.bank.tracks[level, channel], state.crests[level, channel]
+    sign = turn(track)
+    peak_height = sign * height(track, track.previous)
+    note_peak(track, peak_height)
+    if crest.sign != 0 and sign != 0 and _is_ripple(crest, sign, peak_height):
+        return 0.0
+    if peak_height > scale.hopeless:
+        return peak_height
+    fdr.count_null(state.rule[0], scale.weight * (peak_height != 0))
+    return 0.0
 
 
 @entry_point
 def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
-    ring, bank, found = state.ring, state.bank, 0
+    # The commonest case gets a copy of the loop with the inner ones compiled away.
+    if len(state.bank.scales) == rows.shape[1] == 1:
+        return _run(state, rows, findings, trace, True)
+    return _run(state, rows, findings, trace, False)
+
+
+@inlined
+def _run(state: _State, rows: Floats, findings: Array, trace: Floats, single: bool) -> tuple[int, int]:
+    ring, bank, channels, found = state.ring, state.bank, 1 if single else rows.shape[1], 0
     for row in range(len(rows)):
-        push(ring, rows, row)
-        for level in range(len(bank.scales)):
-            for channel in range(rows.shape[1]):
+        push(ring, rows, row, channels)
+        levels = 1 if single else levels_due(ring, bank)
+        for level in range(levels):
+            for channel in range(channels):
                 smooth(ring, bank, level, channel)
-        for level in range(len(bank.scales)):
-            for channel in range(rows.shape[1]):
-                track = bank.tracks[level, channel]
-                sign = turn(track)
-                if sign != 0 and covered(ring, bank.scales[level]):
-                    peak_height = sign * height(track, track.previous)
-                    if _is_worth_a_test(state, level, channel, sign, peak_height):
+        for level in range(levels):
+            for channel in range(channels):
+                # A bank has too many peaks for a branch on them to pay.
+                if (not single or turn(bank.tracks[level, channel]) != 0) and covered(ring, bank.scales[level]):
+                    peak_height = _hopeful_height(state, level, channel)
+                    if peak_height > 0:
                         found += _test(state, level, channel, peak_height, findings[found])
                 learn(ring, bank, level, channel)
         if len(trace):
@@ -167,7 +179,7 @@ class DStem(ChangeDetector):
         self._kernels = scales.chosen(bandwidth, scales.JUMP_SCALES, first_derivative)
         self._alpha, self._noise = rate_of_error(alpha), known_noise(noise)
         widest = self._kernels[-1]
-        self.lag = widest.reach + DELAY + 1 + (len(self._kernels) > 1) * (widest.behind - widest.behind // 2)
+        self.lag = widest.reach + DELAY + widest.hop + (len(self._kernels) > 1) * (widest.behind - widest.behind // 2)
         self._delay, self._warm_up = self._kernels[0].reach + DELAY, warm_up(self._kernels[0])
 
     def _new_state(self, channels: int) -> _State:

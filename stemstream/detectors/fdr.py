@@ -74,4 +74,4 @@ def benjamini_hochberg(p_values: Floats, alpha: float, candidates: float = 0) ->
     """Which of a whole record's candidates are discoveries. There are `candidates` in all, if more than are given."""
     small = np.sort(p_values[p_values <= alpha])
     passing = small[small <= alpha * np.arange(1, len(small) + 1) / max(candidates or len(p_values), 1)]
-    return p_values <= passing.max(initial=-1)
+    return p_values <= float(passing.max(initial=-1))

@@ -3,7 +3,12 @@
 Each function takes increments. Position k in them is a change whose first sample is the one that k leads to.
 """
 
+import numpy as np
+
 from .compiled import Floats, compiled, entry_point, inlined
+
+PLAIN_GAIN = 25.0
+"""A term that improves a fit by this many noise variances is no accident."""
 
 
 @entry_point
@@ -60,10 +65,11 @@ def _overlaps(size: float, after: float) -> tuple[float, float, float]:
 
 
 @entry_point
-def jump_or_bend(increments: Floats, first: int, last: int, variance: float) -> tuple[bool, int, float, float]:
-    """Whether a jump fits better than a bend, where from `first` to `last`, and the jump and the bend there.
+def jump_or_bend(increments: Floats, first: int, last: int, variance: float) -> tuple[bool, int, float, float, float]:
+    """Whether a jump fits better than a bend, where from `first` to `last`, the jump and the bend, and the gain.
 
-    A jump may bring a new slope with it. `variance` is that of white noise as strong as the signal's own.
+    A jump may bring a new slope with it. `variance` is that of white noise as strong as the signal's own,
+    and the gain is the fall in the sum of squares, in units of that.
     """
     size = len(increments) + 1.0
     level, mean, slope = _line(increments)
@@ -88,7 +94,24 @@ def jump_or_bend(increments: Floats, first: int, last: int, variance: float) -> 
             bend_gain, at_bend = on_bend**2 / bends, (k, 0.0, on_bend / bends)
         if jump * on_step + bend * on_bend > both_gain:
             both_gain, at_both = jump * on_step + bend * on_bend, (k, jump, bend)
-    if both_gain - max(step_gain, bend_gain) > 25 * variance + 0.01 * both_gain:
-        return True, at_both[0], at_both[1], at_both[2]
+    if both_gain - max(step_gain, bend_gain) > PLAIN_GAIN * variance + 0.01 * both_gain:
+        return True, at_both[0], at_both[1], at_both[2], both_gain / variance
     best = at_step if step_gain >= bend_gain else at_bend
-    return step_gain >= bend_gain, best[0], best[1], best[2]
+    return step_gain >= bend_gain, best[0], best[1], best[2], max(step_gain, bend_gain) / variance
+
+
+def best_ramp(increments: Floats, drift: float) -> tuple[int, int, float] | None:
+    """Where a move begins and ends, and its slope, if it plainly takes several samples and is no step."""
+    levels = np.r_[0, (increments - drift).cumsum()]
+    unit, at = np.ptp(levels) or 1.0, np.arange(len(levels))
+    levels, hinges = (levels - levels.mean()) / unit, np.maximum(at - at[:, None], 0.0)
+    hinges -= hinges.mean(axis=1, keepdims=True)
+    overlaps, along, (begins, ends) = hinges @ hinges.T, hinges @ levels, np.triu_indices(len(levels) - 1, 1)
+    slopes = (along[begins] - along[ends]) / (
+        overlaps[begins, begins] + overlaps[ends, ends] - 2 * overlaps[begins, ends]
+    )
+    errors = levels @ levels - slopes * (along[begins] - along[ends])
+    best = int(errors.argmin())
+    if ends[best] - begins[best] < 4 or errors[best] > 0.6 * errors[ends == begins + 1].min():
+        return None
+    return int(begins[best]), int(ends[best]), float(slopes[best] * unit)

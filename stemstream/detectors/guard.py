@@ -34,6 +34,8 @@ GUARD = record(
     quantum="f8",  # the smallest recent second difference
     busy="f8",  # the recent share of second differences that are not zero
     busy_rate="f8",
+    outliers="i8",  # samples so far that Gaussian noise would not have given
+    missing="i8",  # in a row
 )
 
 
@@ -44,8 +46,9 @@ def admit(guard: Record, value: float) -> float:
     if not abs(value) < LARGEST:
         # Holding the last sample would freeze its noise into a step; the plain mean would undo a real step.
         value = min(max(guard.mean, min(a, b, c, d)), max(a, b, c, d))
-        guard.busy -= guard.busy * guard.busy_rate
+        guard.busy, guard.missing = guard.busy - guard.busy * guard.busy_rate, guard.missing + 1
     elif guard.primed:
+        guard.missing = 0
         _gauge(guard, abs((value - d) - (d - c)), abs(value))
     else:
         a = b = c = d = guard.passed = guard.mean = value
@@ -53,24 +56,25 @@ def admit(guard: Record, value: float) -> float:
     guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3] = b, c, d, value
     guard.mean += (value - guard.mean) * guard.mean_rate
 
-    cleaned = _despiked(a, b, c, d, value, _SPIKE * guard.jitter) if guard.spikes else c
+    cleaned = _despiked(guard, a, b, c, d, value) if guard.spikes else c
     increment: float = cleaned - guard.passed
     guard.passed = cleaned
     return increment
 
 
 @inlined
-def _despiked(a: float, b: float, c: float, d: float, e: float, reach: float) -> float:
-    """`c`, unless it is further than `reach` from the median of the five."""
+def _despiked(guard: Record, a: float, b: float, c: float, d: float, e: float) -> float:
+    """`c`, unless it is too far from the median of the five. There is no branch here for noise to mispredict."""
     one, other = max(min(a, b), min(d, e)), min(max(a, b), max(d, e))
     low, high = min(one, other), max(one, other)
-    median = max(low, min(high, c))
+    median, reach = max(low, min(high, c)), _SPIKE * guard.jitter
     distance = abs(c - median)
-    # In a quick shake the neighbours disagree too, and then a sample that stands out is no spike.
-    if distance <= reach or (high - low > reach and distance < 2 * (high - low)):
-        return c
     # A doubtful sample is only pulled in, which costs Gaussian noise nothing. A plain spike is replaced.
-    return median + math.copysign(max(min(reach, 3 * reach - distance), 0.0), c - median)
+    limit = max(min(reach, 3 * reach - distance), 0.0)
+    # In a quick shake the neighbours disagree too, and then a sample that stands out is no spike.
+    limit = math.inf if high - low > max(reach, 0.5 * distance) else limit
+    guard.outliers += distance > 2.25 * reach
+    return min(max(c, median - limit), median + limit)
 
 
 @inlined

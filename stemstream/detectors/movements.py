@@ -34,6 +34,8 @@ from .ring import Ring, latest, new_ring, newest, push
 
 _FLANK = 2.0
 """A run lasts while the derivative is this many sd out."""
+_PLAIN = 6.0
+"""A run this many sd out is no longer the work of noise."""
 _RUN_UP = 25
 """Bandwidths in which a run must cover `min_size`. Anything slower is drift."""
 _CARRY_ON = 0.5
@@ -55,7 +57,9 @@ _SEGMENT = record(
     running="?",
     run_counts="?",
     run_began="i8",
+    run_ended="i8",  # the latest that was plain
     run_onset="i8",
+    run_placed="?",  # whether its onset is final
     run_height="f8",
     run_channel="i8",  # where it was highest
     channel="i8",  # where it is highest now
@@ -103,8 +107,12 @@ def _knee(increments: Floats, way: int) -> int:
 @compiled
 def _begin_run(state: _State, index: int) -> None:
     segment, reach = state.segment[0], state.bank.scales[0].reach
-    segment.running, segment.run_counts, segment.run_began, segment.run_height = True, False, index, 0.0
-    segment.run_onset = index + _knee(latest(state.ring, segment.channel, reach + 1), 1)
+    # A movement may begin with one that is too small to count alone, as when a phone is picked up.
+    resumed = segment.run_placed and not segment.run_counts and index - segment.run_ended <= segment.hold
+    if not resumed or index - segment.run_began > segment.run_up:
+        segment.run_began, segment.run_placed = index, False
+        segment.run_onset = index + _knee(latest(state.ring, segment.channel, reach + 1), 1)
+    segment.running, segment.run_counts, segment.run_height = True, False, 0.0
     for channel in range(len(state.channels)):
         state.channels[channel].travel = 0.0
 
@@ -113,7 +121,7 @@ def _begin_run(state: _State, index: int) -> None:
 def _revise_onset(state: _State) -> None:
     """Noise may have begun the run early. Now that the movement is in view, look again."""
     segment, since = state.segment[0], newest(state.ring) + 1 - state.segment[0].run_began
-    held = min(since, state.bank.scales[0].width)
+    segment.run_placed, held = True, min(since, 2 * state.bank.scales[0].reach + 1)
     knee = _knee(latest(state.ring, segment.run_channel, held), 1)
     if held == since or knee > held // 4:
         segment.run_onset = segment.run_began + since - held + knee
@@ -122,7 +130,7 @@ def _revise_onset(state: _State) -> None:
 @compiled
 def _end_run(state: _State, index: int) -> None:
     segment, reach = state.segment[0], state.bank.scales[0].reach
-    segment.running = False
+    segment.running, segment.run_ended = False, index if segment.run_height > _PLAIN else segment.run_ended
     if segment.run_counts:
         behind = latest(state.ring, segment.channel, 2 * reach + 1)[: reach + 1]
         segment.last = max(index - _knee(behind, -1), segment.start)
@@ -148,13 +156,17 @@ def _follow_run(state: _State, index: int, height: float, finding: Record) -> bo
     if height > segment.run_height:
         segment.run_height, segment.run_channel = height, segment.channel
     if not segment.run_counts:
-        if _distance(state) < segment.min_size * (_CARRY_ON if segment.open else 1.0):
+        distance = _distance(state)
+        if not segment.run_placed and height > _PLAIN and distance >= _CARRY_ON * segment.min_size:
+            _revise_onset(state)
+        if distance < segment.min_size * (_CARRY_ON if segment.open else 1.0):
             return False
         p = p_value(state.bank.tracks[0, segment.run_channel], segment.run_height)
         segment.run_counts = fdr.passes(rule, p)
         if segment.run_counts and not segment.open:
             fdr.count(rule, p)
-            _revise_onset(state)
+            if not segment.run_placed:
+                _revise_onset(state)
             segment.open, segment.start = True, max(segment.run_onset, segment.earliest)
             segment.last = segment.last_loud = max(index, segment.start)
             report(state.ring, finding, START, segment.start, segment.run_channel, 0.0, p)
@@ -202,7 +214,7 @@ def _learn_calm(state: _State) -> None:
         track, guard, calm = bank.tracks[0, channel], ring.guards[channel], state.channels[channel]
         sign = turn(track)
         if sign != 0 and not segment.open:
-            note_peak(bank.scales[0], track, sign * (track.previous - track.centre) / track.sd)
+            note_peak(track, sign * (track.previous - track.centre) / track.sd)
             fdr.count_null(state.rule[0])
         learn(ring, bank, 0, channel)
         if not segment.running and guard.jitter_count >= min(calm.calm_count, 64):
@@ -213,7 +225,7 @@ def _learn_calm(state: _State) -> None:
 def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
     ring, bank, segment, found = state.ring, state.bank, state.segment[0], 0
     for row in range(len(rows)):
-        push(ring, rows, row)
+        push(ring, rows, row, rows.shape[1])
         height = squares = 0.0
         strongest = 0
         for channel in range(rows.shape[1]):
@@ -264,6 +276,6 @@ class Movements(SegmentDetector):
     def _forget_signal(self) -> list[Start | End]:
         segment, last = self._state.segment[0], int(self._state.ring.cursor["seen"][0]) - 1
         ends: list[Start | End] = [End(min(int(segment["last"]), last), last, "stop")] if segment["open"] else []
-        segment["open"] = segment["running"] = False
+        segment["open"] = segment["running"] = segment["run_placed"] = False
         forget_signal(self._state.bank)
         return ends

@@ -27,7 +27,7 @@ from .base import JUMP, ROOM, SLOPE, ChangeDetector, report
 from .checks import known_noise, one_of, rate_of_error
 from .compiled import Array, Floats, Record, compiled, entry_point, inlined, record, records
 from .events import Change, Kind
-from .fits import jump_or_bend
+from .fits import PLAIN_GAIN, jump_or_bend
 from .guard import DELAY
 from .kernels import second_derivative
 from .noise import GaussianNoise
@@ -67,7 +67,7 @@ def _test(state: _State, level: int, channel: int, peak_height: float) -> None:
 @inlined
 def _fit(
     state: _State, level: int, channel: int, first: int, last: int, low: int, high: int
-) -> tuple[bool, int, float, float]:
+) -> tuple[bool, int, float, float, float]:
     variance = (state.bank.tracks[level, channel].sd / state.bank.scales[level].white_sd) ** 2
     return jump_or_bend(between(state.ring, channel, first, last), low - first, high - first, variance)
 
@@ -83,11 +83,14 @@ def _decide(state: _State, level: int, finding: Record) -> bool:
     low, high = max(case.peak - search, first + 1), min(case.peak + search, last - 1)
     if low > high:
         return False
-    is_jump, at, jump, bend = _fit(state, level, case.channel, first, last, low, high)
+    is_jump, at, jump, bend, gain = _fit(state, level, case.channel, first, last, low, high)
+    # A flush pads the input with a flat line, which bends any slope. Only real samples are in the fit.
+    if case.peak + scale.reach >= ring.cursor[0].end and gain < PLAIN_GAIN:
+        return False
     index, size = first + at, jump if is_jump else bend
     scales.announce(state.announced, index)
     for channel in range(len(ring.guards) if len(state.cases) > 1 else 0):
-        _, _, jump, bend = _fit(state, level, channel, first, last, index, index)
+        _, _, jump, bend, _ = _fit(state, level, channel, first, last, index, index)
         scales.take_out(ring, state.bank, channel, index, jump, bend)
     if size == 0 or not (case.jumps if is_jump else case.slopes):
         return False
@@ -100,19 +103,18 @@ def _decide(state: _State, level: int, finding: Record) -> bool:
 def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
     ring, bank, found = state.ring, state.bank, 0
     for row in range(len(rows)):
-        push(ring, rows, row)
+        push(ring, rows, row, rows.shape[1])
         for level in range(len(bank.scales)):
             scale = bank.scales[level]
             for channel in range(rows.shape[1]):
                 track = smooth(ring, bank, level, channel)
-                sign = turn(track)
-                if sign != 0 and covered(ring, scale):
-                    peak_height = sign * height(track, track.previous)
-                    note_peak(scale, track, peak_height)
+                if covered(ring, scale):
+                    peak_height = turn(track) * height(track, track.previous)
+                    note_peak(track, peak_height)
                     if peak_height > scale.hopeless:
                         _test(state, level, channel, peak_height)
-                    elif peak_height != 0:
-                        fdr.count_null(state.rule[0], scale.weight)
+                    else:
+                        fdr.count_null(state.rule[0], scale.weight * (peak_height != 0))
                 learn(ring, bank, level, channel)
         for level in range(len(bank.scales)):
             case = state.cases[level]

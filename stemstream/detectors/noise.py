@@ -42,6 +42,15 @@ def filtered(noise: GaussianNoise, kernel: Kernel) -> tuple[float, float]:
 
 
 @entry_point
+def tail_doubt(outliers: float, reach: int) -> float:
+    """The inverse degrees of freedom that stand in for heavy tails, given the share of samples that are outliers.
+
+    The guard removes those that come alone. A kernel with a short `reach` is still moved by a few in a row.
+    """
+    return 1200 * min(outliers, 0.01) / (reach + 9) ** 2
+
+
+@entry_point
 def estimate(readings: Array, origin: float, scratch: Array) -> tuple[float, float, float]:
     """The centre, sd and degrees of freedom of the noise in `readings`, taken a bandwidth apart.
 
@@ -49,6 +58,8 @@ def estimate(readings: Array, origin: float, scratch: Array) -> tuple[float, flo
     would pull a free centre towards them, and slight drift does no harm when it is counted as noise.
     """
     _, sd, freedom = _from_below(readings, origin, scratch)
+    if 0.33 < _share_above(readings, origin) < 0.67:
+        return origin, sd, freedom
     # Some thirty are enough to start from.
     middle = median(readings[:: len(readings) // 32 + 1], scratch)
     if abs(middle - origin) > 0.5 * sd:
@@ -94,6 +105,14 @@ def median(values: Array, scratch: Array) -> float:
             slot -= 1
         scratch[slot] = values[k]
     return float(scratch[len(values) // 2] + scratch[(len(values) - 1) // 2]) / 2
+
+
+@vectorised
+def _share_above(readings: Array, level: float) -> float:
+    above = 0
+    for k in range(len(readings)):
+        above += readings[k] > level
+    return above / len(readings)
 
 
 @vectorised

@@ -53,10 +53,7 @@ def _slot(state: _State, offset: int) -> int:
 @inlined
 def _sharpness(state: _State, side: int) -> float:
     """The edge's speed against the movement before (−1) or after (1) it; zero if that movement is faster."""
-    here, outside = (
-        state.velocities[_slot(state, 0)],
-        state.velocities[_slot(state, side * (len(state.speeds) // 2))],
-    )
+    here, outside = (state.velocities[_slot(state, 0)], state.velocities[_slot(state, side * (len(state.speeds) // 2))])
     squares = along = 0.0
     for channel in range(len(here)):
         squares += (here[channel] - outside[channel]) ** 2
@@ -99,10 +96,7 @@ def _keep_waiting(state: _State, index: int, speed: float, p: float) -> None:
             oldest = k
     edge = state.edges[oldest]
     edge.index, edge.speed, edge.sharpness, edge.p_value = index, speed, out, p
-    here, before = (
-        state.velocities[_slot(state, 0)],
-        state.velocities[_slot(state, -(len(state.speeds) // 2))],
-    )
+    here, before = (state.velocities[_slot(state, 0)], state.velocities[_slot(state, -(len(state.speeds) // 2))])
     for channel in range(len(here)):
         state.headings[oldest, channel] = here[channel] - before[channel]
 
@@ -134,7 +128,7 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
     ring, bank, speeds, found = state.ring, state.bank, state.speeds, 0
     outside = len(speeds) // 2
     for row in range(len(rows)):
-        push(ring, rows, row)
+        push(ring, rows, row, rows.shape[1])
         slot, squares = _slot(state, outside), 0.0
         for channel in range(rows.shape[1]):
             state.velocities[slot, channel] = velocity = smooth(ring, bank, 0, channel).value

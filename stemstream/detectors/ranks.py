@@ -32,6 +32,15 @@ def slid(window: Floats) -> int:
 
 
 @entry_point
+def contrast(total: int, window: Floats) -> float:
+    """|U|, for comparing windows. Where it can go no higher, as on a ramp, the larger movement breaks the tie."""
+    half = len(window) // 2
+    if abs(total) < half**2:
+        return float(abs(total))
+    return half**2 + 0.5 + math.atan(math.log(abs(window[half:].sum() - window[:half].sum()))) / 4
+
+
+@entry_point
 def across(values: Floats, split: int) -> int:
     """U of the samples from `split` on against those before it."""
     total = 0
@@ -79,7 +88,7 @@ def score(total: int, window: Floats, split: int, exact: Floats) -> float:
 
 @entry_point
 def shift(window: Floats, split: int, total: int, scratch: Floats) -> float:
-    """The size of the change whose U is `total`: the difference of the medians, or if ties make that zero, the means."""
+    """The size of the change whose U is `total`: the difference of medians, or if ties make that zero, the means."""
     size = median(window[split:], scratch) - median(window[:split], scratch)
     if size * total > 0:
         return size

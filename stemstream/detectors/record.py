@@ -4,39 +4,23 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .compiled import Array, Floats, entry_point, records
-from .guard import DELAY, GUARD, LARGEST, ROUNDING, WHITE_JITTER, admit
+from .channel import Channel
+from .compiled import Floats
+from .guard import WHITE_JITTER
 from .kernels import Kernel, edge_of, lopsided
-from .noise import GaussianNoise, estimate, filtered
+from .noise import GaussianNoise, estimate, filtered, tail_doubt
 from .peaks import LEAST_REGULARITY
 
 Family: TypeAlias = Callable[[int, int], Kernel]
 """Makes a filter from the number of samples that it may use before and after a change."""
 
-_MIRRORED = 64
-_ENOUGH_READINGS = 40
+_ENOUGH_READINGS = 60
 _DIRECT = 500
 """Taps beyond which a convolution goes through the FFT."""
-
-
-@entry_point
-def _clean(guards: Array, values: Floats, increments: Floats) -> None:
-    for k in range(len(values)):
-        increments[k] = admit(guards[0], values[k])
-
-
-def cleaned(values: Floats, bandwidth: float, *, spikes: bool) -> Floats:
-    """Increment i is sample i less sample i − 1, after the guard has seen them. The first is zero."""
-    # A mirror image at each end lets the guard judge the first and last samples like any others.
-    padded = np.pad(values, (_MIRRORED, DELAY), "reflect")
-    increments = np.empty(len(padded))
-    _clean(records(GUARD, spikes=spikes, mean_rate=1 / (1 + bandwidth)), padded, increments)
-    increments[_MIRRORED + DELAY] = 0
-    return increments[_MIRRORED + DELAY :]
 
 
 @dataclass(frozen=True)
@@ -46,8 +30,8 @@ class Filtered:
     sizes: Floats
     """The jump that would give that output."""
     centre: float
-    white_variance: float
-    """Of white noise that would be as strong in this filter."""
+    white_sd: Floats
+    """At each index, that of white noise that would be as strong in this filter."""
     regularity: float
     freedom: float
 
@@ -68,65 +52,96 @@ def derivative(order: int, bandwidth: float) -> tuple[Family, int]:
     return partial(lopsided, order, bandwidth), edge_of(bandwidth)
 
 
-def _measured(increments: Floats, order: int, kernel: Kernel) -> tuple[float, float, float, float]:
-    """The centre, sd, regularity and degrees of freedom of the noise in a filter's output."""
-    output = _convolved(increments, kernel)
-    readings = output[:: max(round(kernel.bandwidth), 1)]
-    if len(readings) < _ENOUGH_READINGS and kernel.bandwidth > 1:
-        return _extrapolated(increments, order, kernel)
-    readings = readings[readings != 0]
-    if len(readings) < 5:
-        return 0.0, 0.0, 0.75, 1.0
-    unit = np.abs(readings).max()
+class _Noise(NamedTuple):
+    """Of a filter's output, where the loudness is one."""
+
+    centre: float
+    sd: float
+    regularity: float = 0.75
+    freedom: float = math.inf
+
+
+def _estimated(readings: Floats) -> tuple[float, float, float]:
+    unit = np.abs(readings).max(initial=5e-324)
     centre, sd, freedom = estimate((readings / unit).astype(np.float32), 0.0, np.empty(len(readings), np.float32))
-    heights = (np.diff(np.sign(np.diff(output))) / -2 * (output[1:-1] / unit - centre)) / max(sd, 1e-30)
-    quiet = heights[(heights != 0) & (np.abs(heights) < 3.5)]
+    return centre * unit, sd * unit, freedom
+
+
+def _measured(channel: Channel, kernel: Kernel) -> _Noise | None:
+    output, stride = _convolved(channel.increments, kernel), max(round(kernel.bandwidth), 1)
+    taken = stride * np.flatnonzero(output[::stride])
+    if len(output) < _ENOUGH_READINGS * stride or len(taken) < 5:
+        return None
+    centre, sd, freedom = _estimated(output[taken])
+    loudness = channel.loudness(kernel.bandwidth)[kernel.behind + 1 :][: len(output)]
+    output = (output - centre) / loudness
+    if np.ptp(loudness):
+        offset, sd, freedom = _estimated(output[taken])
+        sd, freedom = math.hypot(sd, offset), 1 / (1 / freedom + channel.doubt(kernel.bandwidth))
+    heights = np.diff(np.sign(np.diff(output))) / -2 * output[1:-1]
+    quiet = heights[(heights != 0) & (np.abs(heights) < 3.5 * sd)]
     regularity = 2 * ((quiet > 0).sum() + 28) / (len(quiet) + 32) - 1
-    return centre * unit, sd * unit, min(max(regularity, LEAST_REGULARITY), 0.95), freedom
+    return _Noise(centre, sd, min(max(regularity, LEAST_REGULARITY), 0.95), freedom)
 
 
-def _extrapolated(increments: Floats, order: int, kernel: Kernel) -> tuple[float, float, float, float]:
-    """A short record holds too few independent values of a wide filter, so two narrower ones show the trend."""
-    narrow = max(min(len(increments) / (_ENOUGH_READINGS + 10), kernel.bandwidth / 2), 1.0)
-    kernels = [lopsided(order, width, edge_of(width), edge_of(width)) for width in (narrow / 2, narrow)]
-    (_, finer, _, _), (centre, fine, regularity, freedom) = (_measured(increments, order, each) for each in kernels)
-    finer, fine = (sd / float(np.linalg.norm(each.on_samples)) for sd, each in zip((finer, fine), kernels, strict=True))
-    # From white noise, whose equivalent stays the same, to a random walk, whose equivalent doubles with the width.
-    growth = min(max(math.log2(fine / finer) - 1 / math.sqrt(freedom), 0), 1) if min(fine, finer) > 0 else 0
-    sd = fine * (kernel.bandwidth / narrow) ** growth * float(np.linalg.norm(kernel.on_samples))
-    return centre, sd, regularity, freedom
+def _robust_sd(values: Floats) -> float:
+    """Approached from below, so that changes stay out of it."""
+    sizes = np.abs(values[values != 0])
+    sd = float(np.percentile(sizes, 40)) / 0.524 if len(sizes) else 0.0
+    for _ in range(3 if sd else 0):
+        sd *= math.sqrt(np.mean((sizes[sizes <= 3 * sd] / sd) ** 2) / 0.973)
+    return sd * math.sqrt(len(sizes) / max(len(values), 1))
 
 
-def _noise(values: Floats, increments: Floats, order: int, kernel: Kernel) -> tuple[float, float, float, float]:
-    white_sd, usable = float(np.linalg.norm(kernel.on_samples)), values[np.abs(values) < LARGEST]
-    rounding = 10 * ROUNDING * np.abs(usable).max(initial=1e-280)
-    bends = np.abs(np.diff(usable, 2))
-    busy = bends[bends > rounding]
-    floor = max(np.percentile(busy, 1) / math.sqrt(12) if len(busy) else 0, rounding) * white_sd
+def _modelled(channel: Channel, order: int, kernel: Kernel) -> _Noise:
+    """A short record holds too few independent values of a wide filter to measure its noise.
+
+    So the noise is taken to be autoregressive, anywhere from white to a random walk, and its memory is read
+    from how second differences grow with their lag.
+    """
+    size, levels = len(channel.increments), channel.increments.cumsum()
+    lag, loudness = min(max(size // 20, 2), 8), channel.loudness(1)
+    near, far = (_robust_sd((levels[2 * k :] - 2 * levels[k:-k] + levels[: -2 * k]) / loudness[k:-k]) for k in (1, lag))
+    if near == 0:
+        return _Noise(0.0, 0.0, freedom=1.0)
+    # Too little memory costs false changes, so a young estimate of it is rounded up.
+    ratio = min(max(far / near, 1), 1e6)
+    growth, memories = ratio ** (2 + 4 * math.sqrt(lag / size)), np.linspace(0, 0.999, 200)
+    growths = (4 * (1 - memories**lag) - (1 - memories ** (2 * lag))) / ((1 - memories) * (3 - memories))
+    memory, weights = float(np.interp(growth, growths, memories)), kernel.on_samples
+    overlaps = np.fft.irfft(np.abs(np.fft.rfft(weights, 2 * len(weights))) ** 2)[1 : len(weights)]
+    variance = -overlaps @ (memory ** np.arange(len(overlaps))).cumsum() / (3 - memory)
+    sd = near * math.sqrt(variance * max(ratio**2 / lag, 1))
+    freedom = 1 / (3 / size + channel.doubt(kernel.bandwidth))
+    if order == 2:
+        return _Noise(0.0, sd, freedom=freedom)
+    slopes = (levels[lag:] - levels[:-lag]) / lag
+    distances = np.abs(slopes - np.median(slopes))
+    # Each change that is left out costs the mean its two ends, which is what the drift is unsure by.
+    drift, error = float(slopes[distances <= 5 * np.median(distances)].mean()), 1.5 * near / size
+    if abs(drift) < 3 * error:  # A few small steps would explain it as well.
+        return _Noise(0.0, sd, freedom=freedom)
+    return _Noise(drift, math.hypot(sd, error), freedom=freedom)
+
+
+def _noise(channel: Channel, order: int, kernel: Kernel) -> _Noise:
+    white_sd, bends, busy = float(np.linalg.norm(kernel.on_samples)), channel.bends, channel.busy
+    floor = max(np.percentile(busy, 1) / math.sqrt(12) if len(busy) else 0, channel.rounding) * white_sd
     # Lone steps on a flat line are no sample of noise.
     if len(busy) < max(min(0.25, 4 / len(kernel.taps)) * len(bends), 5):
-        return float(np.median(increments[1:])) * (order == 1), floor, 0.75, math.inf
-    centre, sd, regularity, freedom = _measured(increments, order, kernel)
-    white = 0.7 * np.minimum(bends, 4 * np.median(busy)).mean() / WHITE_JITTER * white_sd
-    return centre, max(sd, white, floor), regularity, freedom
+        return _Noise(float(np.median(channel.increments[1:])) * (order == 1), floor)
+    centre, sd, regularity, freedom = _measured(channel, kernel) or _modelled(channel, order, kernel)
+    freedom = 1 / (1 / freedom + tail_doubt(channel.wildness, kernel.reach))
+    return _Noise(centre, max(sd, 0.7 * channel.jitter / WHITE_JITTER * white_sd, floor), regularity, freedom)
 
 
 def filter_record(
-    values: Floats,
-    increments: Floats,
-    order: int,
-    family: Family,
-    edge: int,
-    noise: GaussianNoise | None,
-    least_step: float = 0,
+    channel: Channel, order: int, family: Family, edge: int, noise: GaussianNoise | None, least_step: float = 0
 ) -> Filtered:
     """`order` is that of the derivative, and `edge` the samples that the filter uses on each side when it can."""
-    size, kernel = len(values), family(edge, edge)
-    if noise:
-        centre, (sd, regularity), freedom = 0.0, filtered(noise, kernel), math.inf
-    else:
-        centre, sd, regularity, freedom = _noise(values, increments, order, kernel)
-        sd = max(sd, least_step * float(np.linalg.norm(kernel.taps)))
+    increments, size, kernel = channel.increments, len(channel.increments), family(edge, edge)
+    centre, sd, regularity, freedom = _Noise(0.0, *filtered(noise, kernel)) if noise else _noise(channel, order, kernel)
+    sd = max(sd, least_step * float(np.linalg.norm(kernel.taps)))
     white_sd, walk_sd = np.linalg.norm(kernel.on_samples), np.linalg.norm(kernel.taps)
     scores, sizes, inside = np.zeros(size), np.zeros(size), _convolved(increments, kernel) - centre
     scores[edge : edge + len(inside)], sizes[edge : edge + len(inside)] = inside / sd, inside / kernel.step_response
@@ -141,4 +156,9 @@ def filter_record(
             output / (filtered(noise, short)[0] if noise else sd * growth),
             output / short.step_response,
         )
-    return Filtered(scores, sizes, centre, float(sd / white_sd) ** 2, regularity, freedom)
+    # White noise shows its loudness at once. Slower noise can be judged only over a long stretch.
+    white, lasting = min(channel.jitter / WHITE_JITTER * white_sd / sd, 1) ** 2, channel.lasting_loudness()
+    loudness = np.sqrt(
+        white * np.maximum(channel.loudness(kernel.bandwidth), lasting / 2) ** 2 + (1 - white) * lasting**2
+    )
+    return Filtered(scores / loudness, sizes, centre, sd / white_sd * loudness, regularity, freedom)

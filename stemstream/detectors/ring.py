@@ -12,6 +12,8 @@ from .compiled import Array, Floats, inlined, record, records, vectorised, view
 from .guard import DELAY, GUARD, admit
 
 NEVER = 2**62
+FRESH = 4
+"""The newest increments are read one by one. A vector load would stall until their stores had completed."""
 
 CURSOR = record(
     seen="i8",  # samples taken
@@ -30,11 +32,7 @@ class Ring(NamedTuple):
 def new_ring(channels: int, span: int, bandwidth: float, *, spikes: bool) -> Ring:
     """A ring of the latest `span` increments; `spikes` says whether the guard replaces them."""
     guards = records(
-        GUARD,
-        channels,
-        spikes=spikes,
-        mean_rate=1 / (1 + bandwidth),
-        busy_rate=1 / min(max(span, 16), 128),
+        GUARD, channels, spikes=spikes, mean_rate=1 / (1 + bandwidth), busy_rate=1 / min(max(span, 16), 128)
     )
     return Ring(records(CURSOR, end=NEVER), guards, np.zeros((channels, 2 * span)))
 
@@ -48,18 +46,18 @@ def restart(ring: Ring, seen: int, origin: int) -> None:
 
 
 @inlined
-def _turn_over(ring: Ring) -> tuple[int, int]:
+def _turn_over(ring: Ring) -> tuple[np.uint64, np.uint64]:
     """Move on by a sample, and return the two places for it."""
-    cursor, span = ring.cursor[0], ring.values.shape[1] // 2
+    cursor, span = ring.cursor[0], ring.values.shape[1] >> 1
     cursor.seen += 1
     cursor.slot = cursor.slot + 1 if cursor.slot + 1 < span else 0
-    return cursor.slot, cursor.slot + span
+    return np.uint64(cursor.slot), np.uint64(cursor.slot + span)
 
 
 @inlined
-def push(ring: Ring, rows: Floats, row: int) -> None:
+def push(ring: Ring, rows: Floats, row: int, channels: int) -> None:
     slot, twin = _turn_over(ring)
-    for channel in range(len(ring.guards)):
+    for channel in range(channels):
         ring.values[channel, slot] = ring.values[channel, twin] = admit(ring.guards[channel], rows[row, channel])
 
 
@@ -83,6 +81,13 @@ def newest(ring: Ring) -> int:
     return index
 
 
+@inlined
+def ago(ring: Ring, channel: int, count: int) -> float:
+    """The increment `count` before the newest."""
+    value: float = ring.values[channel, np.uint64(ring.cursor[0].slot + (ring.values.shape[1] >> 1) - count)]
+    return value
+
+
 @view
 def latest(ring: Ring, channel: int, count: int) -> Floats:
     """The newest `count` increments, oldest first."""
@@ -96,9 +101,20 @@ def between(ring: Ring, channel: int, first: int, last: int) -> Floats:
     return latest(ring, channel, newest(ring) + 1 - first)[: last + 1 - first]
 
 
+@inlined
+def weighted_sum(ring: Ring, channel: int, taps: Floats, count: int) -> float:
+    """Of the newest `count` increments, of which there must be at least `FRESH`."""
+    # Unsigned, so that no index is checked for being negative.
+    first, older = np.uint64(ring.cursor[0].slot + 1 + (ring.values.shape[1] >> 1) - count), np.uint64(count - FRESH)
+    total = _dot(taps, ring.values[channel], first, older)
+    for k in range(FRESH):
+        total += taps[older + np.uint64(k)] * ring.values[channel, first + older + np.uint64(k)]
+    return total
+
+
 @vectorised
-def dot(taps: Floats, window: Floats) -> float:
+def _dot(taps: Floats, values: Floats, first: np.uint64, count: np.uint64) -> float:
     total = 0.0
-    for k in range(len(window)):
-        total += taps[k] * window[k]
+    for k in range(count):
+        total += taps[k] * values[first + k]
     return total

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import fdr, screening
-from .bank import Bank, covered, forget_signal, height, learn, new_bank, position, warm_up
+from .bank import Bank, covered, forget_signal, height, learn, new_bank, output, position, warm_up
 from .base import JUMP, ROOM, ChangeDetector, report
 from .checks import half_window, known_noise, rate_of_error
 from .compiled import Array, Floats, Record, compiled, entry_point, inlined, record, records
@@ -16,7 +16,7 @@ from .guard import DELAY
 from .kernels import two_means
 from .noise import GaussianNoise
 from .peaks import tempered
-from .ring import Ring, dot, latest, new_ring, push
+from .ring import Ring, ago, latest, new_ring, push
 from .screening import Screen
 
 _WIDEST_LAW = 100
@@ -55,9 +55,7 @@ def _sum_afresh(state: _State, channel: int, half: int) -> None:
     state.sums[channel].bend = 0.0
     for k in range(half):
         state.sums[channel].bend += window[half + k] - window[k]
-    state.bank.tracks[0, channel].value = dot(
-        state.bank.taps[0], latest(state.ring, channel, state.bank.scales[0].width)
-    )
+    state.bank.tracks[0, channel].value = output(state.ring, state.bank, 0, channel)
 
 
 @inlined
@@ -68,8 +66,9 @@ def _slide(state: _State, channel: int, half: int) -> Record:
     if state.ring.cursor[0].slot == 0:
         _sum_afresh(state, channel, half)
     else:
-        window = latest(state.ring, channel, 2 * half + 1)
-        sums.bend += window[2 * half] - 2 * window[half] + window[0]
+        sums.bend += (
+            ago(state.ring, channel, 0) - 2 * ago(state.ring, channel, half) + ago(state.ring, channel, 2 * half)
+        )
         track.value += sums.bend * (1 / half**2)
     return track
 
@@ -77,6 +76,10 @@ def _slide(state: _State, channel: int, half: int) -> Record:
 @compiled
 def _test(state: _State, finding: Record) -> bool:
     peak, scale = state.screen.peak[0], state.bank.scales[0]
+    if screening.is_hopeless(state.screen.law, peak.score, state.rule[0].alpha):
+        fdr.count_null(state.rule[0])
+        screening.taken(peak)
+        return False
     score = tempered(peak.score, state.bank.tracks[0, peak.channel].freedom)
     p = screening.p_value(state.screen.law, score, len(state.sums))
     found = fdr.discover(state.rule[0], p)
@@ -88,12 +91,20 @@ def _test(state: _State, finding: Record) -> bool:
 
 @entry_point
 def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
+    # One channel gets a copy of the loop with the inner ones compiled away.
+    if rows.shape[1] == 1:
+        return _run(state, rows, findings, trace, 1)
+    return _run(state, rows, findings, trace, rows.shape[1])
+
+
+@inlined
+def _run(state: _State, rows: Floats, findings: Array, trace: Floats, channels: int) -> tuple[int, int]:
     ring, bank, scale, found = state.ring, state.bank, state.bank.scales[0], 0
     half = scale.reach + 1
     for row in range(len(rows)):
-        push(ring, rows, row)
+        push(ring, rows, row, channels)
         score, strongest = 0.0, 0
-        for channel in range(rows.shape[1]):
+        for channel in range(channels):
             track = _slide(state, channel, half)
             standard = abs(height(track, track.value))
             score, strongest = max(score, standard), channel if standard > score else strongest
@@ -104,7 +115,7 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
             found += _test(state, findings[found])
         if len(trace):
             trace[row, 0] = math.copysign(tempered(score, track.freedom), track.value - track.centre)
-            trace[row, 1] = screening.score_for(state.screen.law, fdr.threshold(state.rule[0]) / rows.shape[1])
+            trace[row, 1] = screening.score_for(state.screen.law, fdr.threshold(state.rule[0]) / channels)
         if found >= ROOM:
             return row + 1, found
     return len(rows), found

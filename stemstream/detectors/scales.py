@@ -1,22 +1,23 @@
 """What `bandwidth="auto"` adds: a bank of scales that do not announce one change twice."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .bank import Bank
+from .bank import Bank, output
 from .checks import WIDEST, between
 from .compiled import Array, compiled, inlined
 from .kernels import Kernel, lopsided, second_derivative
-from .ring import NEVER, Ring, dot, latest, newest
+from .ring import NEVER, Ring, newest
 
 Bandwidth: TypeAlias = float | Literal["auto"]
 
 # Samples before and after a change. Only those after it have to be waited for, so the fine scales look far back.
 JUMP_SCALES = tuple(
-    lopsided(1, before / 2.5, before, after)
-    for before, after in ((13, 4), (25, 7), (37, 12), (45, 20), (45, 36), (65, 64))
+    replace(lopsided(1, before / 2.5, before, after), hop=hop)
+    for before, after, hop in ((13, 4, 1), (25, 7, 1), (37, 12, 2), (45, 20, 2), (45, 36, 4), (65, 64, 8))
 )
 BEND_SCALES = tuple(map(second_derivative, (2.0, 4.0, 8.0, 16.0)))
 
@@ -72,5 +73,5 @@ def take_out(ring: Ring, bank: Bank, channel: int, index: int, jump: float, bend
         ring.values[channel, place + span] = ring.values[channel, place]
     for level in range(len(bank.scales)):
         track = bank.tracks[level, channel]
-        shift = dot(bank.taps[level], latest(ring, channel, bank.scales[level].width)) - track.value
+        shift = output(ring, bank, level, channel) - track.value
         track.value, track.previous, track.earlier = track.value + shift, track.previous + shift, track.earlier + shift

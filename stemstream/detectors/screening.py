@@ -40,7 +40,7 @@ def offer(screen: Screen, index: int, score: float, channel: int, value: float) 
     screen.scores[peak.slot] = score
     if score > peak.score:
         peak.score, peak.index, peak.channel, peak.value = score, index, channel, value
-    return index - peak.index >= size // 2 and _tops_what_came_before(peak, screen.scores)
+    return index - peak.index >= size >> 1 and _tops_what_came_before(peak, screen.scores)
 
 
 @compiled
@@ -66,6 +66,12 @@ def p_value(law: Floats, score: float, channels: int) -> float:
     below = int(place)
     one = math.exp(law[below] + (place - below) * (law[below + 1] - law[below]))
     return 1.0 if one >= 1 else -math.expm1(channels * math.log1p(-one))
+
+
+@inlined
+def is_hopeless(law: Floats, score: float, alpha: float) -> bool:
+    """Whether the p-value of `score` is surely above `alpha`."""
+    return bool(score < 4 and math.exp(law[int(score / _GRID) + 1]) > alpha)
 
 
 @compiled

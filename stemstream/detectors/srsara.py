@@ -53,14 +53,16 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
     sd = half * math.sqrt((2 * half + 1) / 3)
     for row in range(len(rows)):
         push_levels(ring, rows, row)
-        strongest = 0
+        score, strongest = 0.0, 0
         for channel in range(rows.shape[1]):
-            state.sums[channel] += ranks.slid(latest(ring, channel, 2 * half + 1))
-            if abs(state.sums[channel]) > abs(state.sums[strongest]):
-                strongest = channel
-        index = newest(ring) - half + 1
-        total = state.sums[strongest] if cursor.origin + half <= index < cursor.end else 0
-        if screening.offer(state.screen, index, abs(total), strongest, total):
+            window = latest(ring, channel, 2 * half + 1)
+            state.sums[channel] += ranks.slid(window)
+            contrast = ranks.contrast(state.sums[channel], window[1:])
+            score, strongest = max(score, contrast), channel if contrast > score else strongest
+        index, total = newest(ring) - half + 1, state.sums[strongest]
+        if not cursor.origin + half <= index < cursor.end:
+            score, total = 0.0, 0
+        if screening.offer(state.screen, index, score, strongest, total):
             found += _test(state, half, findings[found])
         if len(trace):
             trace[row, 0] = math.copysign(state.exact[abs(total)], total) if len(state.exact) else total / sd

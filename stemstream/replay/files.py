@@ -36,7 +36,12 @@ _BINARY = {
     b"BZh": "packed with bzip2; unpack it, or use gzip or zip",
     b"7z\xbc\xaf": "packed with 7-Zip; unpack it, or use gzip or zip",
 }
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}  # fmt: skip
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:

@@ -106,7 +106,8 @@ def _choose(
     if not table.headed:
         if len(free) not in (1, 3):
             raise SetupError(
-                f"{name} has no header and {len(free)} columns of values; choose by number, as in --columns {','.join(names[-3:])}"
+                f"{name} has no header and {len(free)} columns of values;"
+                f" choose by number, as in --columns {','.join(names[-3:])}"
             )
         return (free, ("x", "y", "z"), "magnetometer") if len(free) == 3 else (free, ("value",), "other")
 
@@ -118,7 +119,8 @@ def _choose(
         return chosen(fitting[0], vocabulary.quantity_of(picked or ""))
     if fitting:
         raise SetupError(
-            f"{name} has {len(fitting)} sets of {picked} columns; choose with --columns {','.join(names[k] for k in fitting[0])}"
+            f"{name} has {len(fitting)} sets of {picked} columns;"
+            f" choose with --columns {','.join(names[k] for k in fitting[0])}"
         )
     if reading.sensor and (single := [k for k, each in enumerate(names) if wanted in " ".join(vocabulary.words(each))]):
         return chosen(single, "other")
@@ -144,6 +146,7 @@ def _decimal_mark(table: Table, name: str, columns: list[int], numeric: list[int
     doubtful = next((cell for cell in cells if "," in cell and len(numbers.marks(cell)) == 2), None)
     if mark is None and doubtful:
         raise SetupError(
-            f"{name}: in {doubtful!r} the comma could mark decimals or thousands; say which with --decimal comma or point"
+            f"{name}: in {doubtful!r} the comma could mark decimals or thousands;"
+            " say which with --decimal comma or point"
         )
     return mark or "point"

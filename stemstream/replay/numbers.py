@@ -59,4 +59,6 @@ def marks(cell: str) -> set[DecimalMark]:
 def evident_mark(cells: Iterable[str]) -> DecimalMark | None:
     """The mark that most of the cells which can be read only one way use."""
     votes = [found.pop() for found in map(marks, cells) if len(found) == 1]
-    return max(set(votes), key=lambda mark: (votes.count(mark), mark)) if votes else None
+    if not votes:
+        return None
+    return "comma" if votes.count("comma") > votes.count("point") else "point"

@@ -41,7 +41,5 @@ def phone(gestures: int = 6, rate: float = 100.0, seed: int = 0) -> Phone:
     for axis in field.T:
         axis += np.convolve(rng.normal(0, 0.4, len(times) + 39), memory / np.linalg.norm(memory), "valid")
     return Phone(
-        times,
-        (_QUANTUM * (field / _QUANTUM).round()).round(2),
-        [(a, b) for a, b in edges.reshape(-1, 2).tolist()],
+        times, (_QUANTUM * (field / _QUANTUM).round()).round(2), [(a, b) for a, b in edges.reshape(-1, 2).tolist()]
     )

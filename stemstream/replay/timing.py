@@ -139,9 +139,7 @@ def timing(
     kind = _kind(table, columns[0])
     if kind != "number":
         return Timing(
-            columns,
-            order=reading.date_order or _date_order(table, name, columns[0]),
-            calendar=kind != "clock",
+            columns, order=reading.date_order or _date_order(table, name, columns[0]), calendar=kind != "clock"
         )
     mark = reading.decimal or numbers.evident_mark(column(table, columns[0])) or mark
     values = _values(table, columns[0], mark)

@@ -94,6 +94,5 @@ class Independence:
 
 def on_short_input(stream: str, samples: int, tally: Tally) -> None:
     tally.say(
-        "short",
-        f"{stream}: {samples:,} samples are fewer than the warm-up needs, so changes may have been missed",
+        "short", f"{stream}: {samples:,} samples are fewer than the warm-up needs, so changes may have been missed"
     )

@@ -42,8 +42,7 @@ def is_unix(seconds: float) -> bool:
 def unix_unit(time: float) -> TimeUnit | None:
     """The unit in which `time` is a Unix time, if there is one."""
     return next(
-        (unit for unit, count in _PER_SECOND.items() if (6e8 if count > 1 else 1e8) <= time / count < 4.1e9),
-        None,
+        (unit for unit, count in _PER_SECOND.items() if (6e8 if count > 1 else 1e8) <= time / count < 4.1e9), None
     )
 
 

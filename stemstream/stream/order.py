@@ -20,7 +20,7 @@ _OPENING = 1.0
 
 
 def _key(batch: Batch) -> float:
-    return batch.sequence if batch.sequence is not None else batch.times[0]  # type: ignore[index, no-any-return]
+    return batch.sequence if batch.sequence is not None else batch.times[0]  # type: ignore[index]
 
 
 def _fingerprint(batch: Batch) -> int:
@@ -147,7 +147,7 @@ class Order:
                 lost = batch.sequence - self._sequence - 1
                 self._tally.say("lost", f"{batch.stream}: {lost:,} batch(es) before number {batch.sequence} never came")
         elif self._latest is None:
-            steps = np.diff(np.concatenate([each.times for each in self.waiting]))  # type: ignore[arg-type]
+            steps = np.diff(np.concatenate([each.times for each in self.waiting]))
             self._step = float(np.percentile(steps, 90 if len(batch) > 1 else 60)) if len(steps) else 0.0
         elif _key(batch) > self._latest:
             self._holes.append((self._latest, _key(batch)))
@@ -178,5 +178,5 @@ class Order:
         for name in ("session", "sequence", "latest", "step", "distinct"):
             setattr(self, f"_{name}", facts[name])
         self._recent.extend(facts["recent"])
-        self._holes.extend(map(tuple, facts["holes"]))  # type: ignore[arg-type]
+        self._holes.extend(map(tuple, facts["holes"]))
         self.waiting, self.deadline = waiting, now + self._patience

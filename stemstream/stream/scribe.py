@@ -39,11 +39,7 @@ class Scribe:
         return self._start(fields) if isinstance(found, Start) else self._change(fields, found)
 
     def _change(self, fields: dict[str, Any], found: Change) -> ChangeEvent:
-        fields |= {
-            "kind": found.kind,
-            "size": significant(found.size, 6),
-            "channel": self.channels[found.channel],
-        }
+        fields |= {"kind": found.kind, "size": significant(found.size, 6), "channel": self.channels[found.channel]}
         return ChangeEvent(id=identify("change", *fields.values()), direction=found.direction, **fields)
 
     def _start(self, fields: dict[str, Any]) -> StartEvent:

@@ -142,11 +142,12 @@ def in_samples(length: float | Seconds, rate: float) -> float:
 _SEGMENTS = {"emit": "start,end", "shape": "movement", "min_size": 5, "gap": 0.5}
 PRESETS: dict[Preset, dict[str, Any]] = {
     "gesture": _SEGMENTS | {"bandwidth": "40ms", "hold": "400ms", "max_duration": "10s"},
-    "pulse": _SEGMENTS | {"shape": "pulse", "bandwidth": "25ms", "min_size": 12, "hold": "400ms", "max_duration": "800ms"},
+    "pulse": _SEGMENTS
+    | {"shape": "pulse", "bandwidth": "25ms", "min_size": 12, "hold": "400ms", "max_duration": "800ms"},
     "activity": _SEGMENTS | {"bandwidth": "300ms", "hold": "3s", "max_duration": "10min", "gap": 2},
     "price": {"emit": "change,start,end", "prices": True, "bandwidth": 1, "min_changes": 2, "hold": 20, "gap": "30min"},
     "level": {},
-}  # fmt: skip
+}
 _DEFAULT_PRESET: dict[Quantity, Preset] = {"magnetometer": "gesture", "price": "price", "other": "level"}
 
 
@@ -160,4 +161,4 @@ def _resolved(settings: Settings, _given: frozenset[str], quantity: Quantity) ->
         bandwidth = Seconds(bandwidth.value * method.stretch)
     elif bandwidth != "auto" and "bandwidth" in row:
         bandwidth = max(bandwidth * method.stretch, method.least)
-    return Settings(**row | {"bandwidth": bandwidth} | settings.given() | {"preset": preset})
+    return Settings.model_validate(row | {"bandwidth": bandwidth} | settings.given() | {"preset": preset})

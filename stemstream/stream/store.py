@@ -140,8 +140,7 @@ class Store:
                     db.execute("DELETE FROM streams WHERE name = ?", (name,))
                 else:
                     db.execute(
-                        "INSERT INTO streams VALUES (?1, ?2) ON CONFLICT DO UPDATE SET state = ?2",
-                        (name, state),
+                        "INSERT INTO streams VALUES (?1, ?2) ON CONFLICT DO UPDATE SET state = ?2", (name, state)
                     )
             db.executemany(
                 "INSERT INTO events VALUES (?, ?)", enumerate((e.to_json() for e in events), self._events + 1)
@@ -152,10 +151,7 @@ class Store:
                 db.execute("DELETE FROM events WHERE number <= ?", (min(delivered.values(), default=0),))
             if self._new_receipts:
                 db.executemany("INSERT INTO receipts (receipt) VALUES (?)", zip(self._new_receipts))
-                db.execute(
-                    "DELETE FROM receipts WHERE number <= (SELECT max(number) FROM receipts) - ?",
-                    (_RECEIPTS,),
-                )
+                db.execute("DELETE FROM receipts WHERE number <= (SELECT max(number) FROM receipts) - ?", (_RECEIPTS,))
         self._events, self._delivered = self._events + len(events), delivered
         hub.changed.clear()
         self._new_receipts.clear()

@@ -52,13 +52,7 @@ Watcher: TypeAlias = Callable[[Trace], None]
 
 class Stream:
     def __init__(
-        self,
-        name: str,
-        channels: tuple[str, ...],
-        quantity: Quantity,
-        calendar: bool,
-        settings: Settings,
-        tally: Tally,
+        self, name: str, channels: tuple[str, ...], quantity: Quantity, calendar: bool, settings: Settings, tally: Tally
     ) -> None:
         self.name, self.channels, self.quantity = name, channels, quantity
         self.settings, self._tally = settings.resolved(quantity), tally
@@ -191,14 +185,7 @@ class Stream:
         found = self._chain.feed(values, scores)
         watcher(
             Trace(
-                self.name,
-                self.channels,
-                self._scribe.calendar,
-                first,
-                times,
-                values,
-                scores,
-                self._chain.trace_delay,
+                self.name, self.channels, self._scribe.calendar, first, times, values, scores, self._chain.trace_delay
             )
         )
         return self._written(found)
@@ -219,7 +206,7 @@ class Stream:
         return [event for event in events if event.type in self.settings.emit]
 
     def save(self) -> tuple[dict[str, Any], Snapshot]:
-        facts = {"quantity": self.quantity, "count": self.count, "timed": self.timed}
+        facts: dict[str, Any] = {"quantity": self.quantity, "count": self.count, "timed": self.timed}
         facts |= {"scribe": asdict(self._scribe), "rate": self._planned_rate}
         arrays = {"held": self._held, "history": self._history.since(self._oldest_needed())}
         if self._chain is not None and self._clock is not None:

@@ -23,23 +23,14 @@ _SENSORS = {
 _MAGNETIC_UNITS = {"ut", "μt", "microtesla", "tesla", "nt", "mt", "gauss", "mgauss"}
 _PRICES = (
     ("close", "close last", "closing price", "close price", "schluss", "schlusskurs", "cierre", "cloture"),
-    (
-        "price",
-        "last",
-        "last price",
-        "trade price",
-        "zuletzt",
-        "ultimo",
-        "dernier",
-        "kurs",
-        "preis",
-        "prix",
-        "precio",
-    ),
+    ("price", "last", "last price", "trade price", "zuletzt", "ultimo", "dernier", "kurs", "preis", "prix", "precio"),
     ("adj close", "adjusted close"),
     ("bid", "bid price"),
 )
-_TIME_WORDS = {"time", "timestamp", "datetime", "date", "elapsed", "epoch", "unix", "zeit", "datum", "temps", "tiempo", "tempo", "fecha", "tijd", "czas", "cas"}  # fmt: skip
+_TIME_WORDS = {
+    "time", "timestamp", "datetime", "date", "elapsed", "epoch", "unix",
+    "zeit", "datum", "temps", "tiempo", "tempo", "fecha", "tijd", "czas", "cas",
+}  # fmt: skip
 _TIME_NAMES = {"t", "ts", "year", "uptime"}
 _TIME_UNITS: dict[str, TimeUnit] = {
     word: unit  # type: ignore[misc]

@@ -41,14 +41,7 @@ def test_standard_input_gives_a_replays_events_as_soon_as_they_are_settled(launc
     lines = [plain(part) for part in cut(phone, 1)] if form == "json" else log.read_text().splitlines()[1:]
     process = launch("run", "-", "--stream", "phone")
     due = expected[0]["detected_index"] + 1
-    print(
-        *["time,x,y,z"] * ("header" in form),
-        "{broken",
-        *lines[:due],
-        sep="\n",
-        file=process.popen.stdin,
-        flush=True,
-    )
+    print(*["time,x,y,z"] * ("header" in form), "{broken", *lines[:due], sep="\n", file=process.popen.stdin, flush=True)
     process.await_events(1)
     print(*lines[due:], sep="\n", file=process.popen.stdin)
     process.popen.stdin.close()
@@ -153,11 +146,4 @@ def test_importing_loads_no_network_command_or_plotting_library():
     loaded = set(
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     )
-    assert "numba" in loaded and not loaded & {
-        "aiohttp",
-        "aiomqtt",
-        "typer",
-        "rich",
-        "matplotlib",
-        "scipy.signal",
-    }
+    assert "numba" in loaded and not loaded & {"aiohttp", "aiomqtt", "typer", "rich", "matplotlib", "scipy.signal"}

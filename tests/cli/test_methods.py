@@ -45,7 +45,7 @@ def test_correlated_noise_is_pointed_out_to_methods_that_assume_none(command, tm
 def test_offline_prices_are_sized_in_price_units_and_a_gap_is_no_change(command, tmp_path, rng):
     prices = 100 * np.exp(steps(3000, [1000, 2000], 0.05) + 0.001 * noise("walk", 3000, rng))
     log = write_csv(tmp_path / "prices.csv", batch(60 * np.arange(3000) + steps(3000, 2000, 2e5), prices))
-    [change] = command("replay", log, "--preset", "price", "--offline").events
+    [change] = command("replay", log, "--preset", "price", "--offline", "--alpha", 0.001).events
     assert (change["index"], change["size"]) == (1000, pytest.approx(prices[1000] - prices[999], rel=1e-5))
 
 

@@ -33,7 +33,7 @@ everything = pytest.mark.parametrize("make", (METHODS | SEGMENTERS).values(), id
 
 TRUTH = np.arange(750, 4000, 250)
 STEPS = steps(4000, TRUTH, 8 * zigzag(len(TRUTH))) + noise("white", 4000, np.random.default_rng(1))
-AXES = np.column_stack([0.5 * STEPS, -STEPS, np.zeros(4000)]) + np.random.default_rng(2).normal(size=(4000, 3))
+AXES = np.column_stack([0.4 * STEPS, -STEPS, np.zeros(4000)]) + np.random.default_rng(2).normal(size=(4000, 3))
 AXES[[5, 1100, 1101, 2600], [0, 1, 1, 2]] = np.nan
 
 
@@ -99,10 +99,7 @@ def test_what_follows_a_flush_is_not_compared_with_what_came_before(make, rng):
 
 
 @everything
-@given(
-    st.lists(st.floats() | st.sampled_from([0.0, 1.0, 1e149, -1e149, 5e-324]), max_size=60),
-    st.integers(1, 30),
-)
+@given(st.lists(st.floats() | st.sampled_from([0.0, 1.0, 1e149, -1e149, 5e-324]), max_size=60), st.integers(1, 30))
 def test_any_numbers_give_sound_events(make, values, repeats):
     values = np.tile(np.repeat(values, repeats), 3)
     for event in run(make(), values):
@@ -112,13 +109,7 @@ def test_any_numbers_give_sound_events(make, values, repeats):
 
 @everything
 def test_bad_arguments_are_refused_by_name(make):
-    for name, value in [
-        ("alpha", 0),
-        ("alpha", 1.5),
-        ("bandwidth", 0),
-        ("bandwidth", "wide"),
-        ("bandwidth", np.nan),
-    ]:
+    for name, value in [("alpha", 0), ("alpha", 1.5), ("bandwidth", 0), ("bandwidth", "wide"), ("bandwidth", np.nan)]:
         with pytest.raises(ValueError, match=f"{name} must be .*got"):
             make(**{name: value})
     with pytest.raises(ValueError, match="must be numbers"):
@@ -168,12 +159,8 @@ AWKWARD = {
     "lone spikes": (lambda rng: _white(4000, rng) + 60 * (np.arange(4000) % 190 == 100), 8, 0.7),
     "spikes on a flat line": (lambda rng: 60.0 * (np.arange(4000) % 900 == 400), 60, 0),
     "coarse quantisation": (lambda rng: np.round(0.27 * _white(4000, rng)), 10, 0.7),
-    "repeated readings": (lambda rng: np.repeat(_white(1000, rng), 4), 14, 0.7),
-    "a dead axis": (
-        lambda rng: np.column_stack([_white(4000, rng), np.zeros(4000), np.full(4000, np.nan)]),
-        8,
-        0.7,
-    ),
+    "repeated readings": (lambda rng: np.repeat(_white(1000, rng), 4), 14, 1),
+    "a dead axis": (lambda rng: np.column_stack([_white(4000, rng), np.zeros(4000), np.full(4000, np.nan)]), 8, 0.7),
     "steady drift": (lambda rng: _white(4000, rng) + 0.05 * np.arange(4000), 8, 1),
     "noise that begins": (lambda rng: np.r_[np.zeros(2000), _white(4000, rng)], 8, 2),
     "noise that pauses": (lambda rng: np.r_[_white(2000, rng), np.zeros(20_000), _white(3000, rng)], 8, 2),

@@ -60,10 +60,7 @@ def test_whole_record_bh_equals_scipys(rng):
 
 
 def test_running_bh_decides_as_bh_over_the_candidates_so_far(rng):
-    p_values, rule = (
-        rng.permutation(np.r_[rng.uniform(size=1300), rng.beta(0.2, 20, 200)]),
-        fdr.new_rule(0.1)[0],
-    )
+    p_values, rule = (rng.permutation(np.r_[rng.uniform(size=1300), rng.beta(0.2, 20, 200)]), fdr.new_rule(0.1)[0])
     running = np.array([fdr.discover(rule, p) for p in p_values])[40:]
     exact = np.array([stats.false_discovery_control(p_values[: k + 1])[-1] <= 0.1 for k in range(40, 1500)])
     assert not (running & ~exact).any()
@@ -71,8 +68,7 @@ def test_running_bh_decides_as_bh_over_the_candidates_so_far(rng):
 
 
 @pytest.mark.parametrize(
-    ("kind", "size", "least"),
-    [("white", 1.5, 0.88), ("smooth", 1.5, 0.9), ("correlated", 4, 0.9), ("heavy", 3, 0.95)],
+    ("kind", "size", "least"), [("white", 1.5, 0.88), ("smooth", 1.5, 0.9), ("correlated", 4, 0.9), ("heavy", 3, 0.95)]
 )
 @pytest.mark.parametrize("signs", [1, zigzag(119)], ids=["rising", "alternating"])
 def test_fdr_and_power_on_a_staircase(kind, size, least, signs, rng):

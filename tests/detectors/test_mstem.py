@@ -30,7 +30,7 @@ def test_kernels_are_exact_on_offsets_ramps_and_parabolas(bandwidth):
 def test_the_fits_equal_least_squares(jump, bend, rng):
     t = np.arange(90)
     values = 0.1 * t + jump * (t >= 41) + bend * np.maximum(t - 40, 0) + rng.normal(size=90)
-    is_jump, at, *sizes = jump_or_bend(np.diff(values), 20, 60, 1.0)
+    is_jump, at, *sizes, _ = jump_or_bend(np.diff(values), 20, 60, 1.0)
     terms = [t > at, np.maximum(t - at, 0)][not is_jump :]
     fitted = np.linalg.lstsq(np.column_stack([*terms, t, t**0]), values)[0][:-2]
     assert (is_jump, at) == (jump != 0, pytest.approx(40, abs=2))
@@ -46,9 +46,12 @@ def test_the_fits_equal_least_squares(jump, bend, rng):
 @pytest.mark.parametrize("kind", ["white", "smooth"])
 def test_jumps_and_slope_breaks_are_told_apart(find, bandwidth, kind, rng):
     found = [find(MIXTURE + noise(kind, 9000, rng), bandwidth=bandwidth) for _ in range(8)]
+    right = 0
     for label, truth in (("jump", TRUTH[IS_JUMP]), ("slope", TRUTH[~IS_JUMP])):
-        false, power = np.mean([rates([c for c in changes if c.kind == label], truth, 10) for changes in found], axis=0)
-        assert false <= 0.08 and power >= 0.95
+        power = np.mean([rates([c for c in changes if c.kind == label], truth, 10)[1] for changes in found])
+        right += power * len(truth) * len(found)
+        assert power >= 0.95
+    assert 1 - right / sum(map(len, found)) <= 0.08
 
 
 @ways

@@ -22,8 +22,9 @@ def test_the_sliding_rank_sum_equals_the_sum_over_all_pairs(half, rng):
 
 def test_exact_scores_match_the_mann_whitney_law(rng):
     before, after = rng.normal(size=12), rng.normal(2, size=12)
-    test = stats.mannwhitneyu(after, before, alternative="greater", method="exact")
-    assert stats.norm.sf(ranks.exact_scores(12)[int(2 * test.statistic) - 144]) == pytest.approx(test.pvalue, rel=0.2)
+    above, below = (stats.mannwhitneyu(after, before, alternative=way, method="exact") for way in ("greater", "less"))
+    middle = (above.pvalue + 1 - below.pvalue) / 2
+    assert stats.norm.sf(ranks.exact_scores(12)[int(2 * above.statistic) - 144]) == pytest.approx(middle)
 
 
 def test_saras_running_sums_equal_a_difference_of_means(rng):

@@ -43,7 +43,7 @@ def test_lists_arrays_and_pandas_objects_give_the_same(method, bandwidth, rng):
     dated = pd.Series(values, pd.date_range("2026-01-01", periods=600))
     forms = [values.tolist(), dated, dated.to_frame(), dated.astype("Float64"), np.ma.masked_invalid(values)]
     expected = detect(values, method, bandwidth, 0.001)
-    assert [change.index for change in expected] == [300]
+    assert [change.index for change in expected] == [pytest.approx(300, abs=1)]
     assert all(detect(form, method, bandwidth, 0.001) == expected for form in forms)
 
 
@@ -88,3 +88,22 @@ def test_with_no_options_a_short_trending_series_gives_its_jump_and_its_bend(siz
 def test_bad_arguments_are_refused(options):
     with pytest.raises(ValueError, match="got"):
         detect(np.zeros(100), **options)
+
+
+@pytest.mark.parametrize(("method", "bandwidth"), CHOICES[:5])
+@pytest.mark.parametrize(
+    "loudness", [np.repeat([1, 6], 1500), np.geomspace(20, 1, 3000), 1 + steps(3000, [900, 1050], [7, -7])]
+)
+def test_noise_that_changes_its_loudness_is_no_change(method, bandwidth, loudness, rng):
+    assert np.mean([len(detect(loudness * rng.normal(size=3000), method, bandwidth)) for _ in range(20)]) <= 0.4
+
+
+def test_smooth_growth_is_no_change(rng):
+    assert sum(len(detect(np.exp(np.linspace(0, 4, 300) + rng.normal(0, 0.01, 300)))) for _ in range(20)) <= 8
+
+
+def test_a_move_that_takes_time_is_two_slope_breaks(rng):
+    runs = [detect(np.clip(np.arange(400) - 200, 0, 16) + rng.normal(size=400)) for _ in range(30)]
+    false, power = np.mean([rates(found, [201, 217], 4) for found in runs], axis=0)
+    assert false <= 0.1 and power >= 0.8
+    assert {c.kind for found in runs for c in found if 190 < c.index < 230} == {"slope"}

@@ -19,11 +19,7 @@ from ..support.signals import resting_phone, swing
 
 def troubled():
     """Bursts of timestamps, a gap inside a gesture, a clock that restarts, and a change of rate."""
-    first, second, third = (
-        simulation.phone(3),
-        simulation.phone(3, seed=1),
-        simulation.phone(6, rate=30, seed=2),
-    )
+    first, second, third = (simulation.phone(3), simulation.phone(3, seed=1), simulation.phone(6, rate=30, seed=2))
     times = np.ceil(first.times * 10) / 10 + np.arange(len(first.times)) % 10 * 1e-4
     times[first.times > sum(first.gestures[1]) / 2] += 30
     joined = np.r_[times, second.times, second.times[-1] + 0.03 + third.times]
@@ -35,12 +31,7 @@ TROUBLED = troubled()
 
 @pytest.mark.parametrize(
     "settings",
-    [
-        {"samples": "100ms", "emit": "start,end,change"},
-        {"preset": "pulse"},
-        {"preset": "price"},
-        {"preset": "level"},
-    ],
+    [{"samples": "100ms", "emit": "start,end,change"}, {"preset": "pulse"}, {"preset": "price"}, {"preset": "level"}],
 )
 @given(size=st.integers(1, 400), saves=st.booleans())
 def test_neither_cutting_nor_saving_changes_events(settings, size, saves):
@@ -132,11 +123,7 @@ def test_a_silent_stream_closes_its_segment_and_is_later_forgotten(phone):
     [start] = hub.feed(phone.part(0, events_of(phone)[0].index + 50), now=0)
     assert hub.tick(2.9) == []
     [end] = hub.tick(3.1)
-    assert (end.segment, end.reason, [status for _, status in hub.streams()]) == (
-        start.segment,
-        "stall",
-        ["stalled"],
-    )
+    assert (end.segment, end.reason, [status for _, status in hub.streams()]) == (start.segment, "stall", ["stalled"])
     assert hub.tick(61) == [] and len(hub) == 0
 
 

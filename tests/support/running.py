@@ -101,10 +101,7 @@ class Process:
         return self.says("listening on").removeprefix("listening on ")
 
     def await_events(self, count):
-        wait_for(
-            lambda: len(self.events) >= count,
-            lambda: f"{count} events, with {len(self.events)}: {self.messages}",
-        )
+        wait_for(lambda: len(self.events) >= count, lambda: f"{count} events, with {len(self.events)}: {self.messages}")
 
     def stop(self, how=signal.SIGTERM):
         self.popen.send_signal(how)

@@ -18,7 +18,8 @@ _PATIENCE = 20
 """Messages without the wanted sensor, after which the user is told which sensors they held."""
 
 FormatName: TypeAlias = Literal[
-    "plain", "sensor-logger", "phyphox", "sensorserver", "sensorspot", "sensagram", "hyperimu", "binance", "coinbase", "kraken"
+    "plain", "sensor-logger", "phyphox", "sensorserver", "sensorspot", "sensagram", "hyperimu",
+    "binance", "coinbase", "kraken",
 ]  # fmt: skip
 
 
@@ -114,7 +115,5 @@ class Decoder:
             )
             seen = ", ".join(context.passed_over)
             context.tally.say(
-                "no sensor",
-                f"no {wanted} so far, only {seen}; turn it on, or choose with {option}",
-                at_first=1,
+                "no sensor", f"no {wanted} so far, only {seen}; turn it on, or choose with {option}", at_first=1
             )

@@ -95,12 +95,5 @@ class Context:
             calendar = moments.is_unix(float(stamps[0])) if calendar is None else calendar
         number = sequence if type(sequence) is int else None
         return Batch(
-            stream,
-            tuple(channels),
-            rows,
-            stamps,
-            quantity,
-            bool(calendar) and stamps is not None,
-            number,
-            str(session),
+            stream, tuple(channels), rows, stamps, quantity, bool(calendar) and stamps is not None, number, str(session)
         )

@@ -44,13 +44,7 @@ def coinbase(message: Any, context: Context) -> list[Batch]:
     if message["type"] not in ("match", "last_match"):
         return []
     return [
-        _trade(
-            context,
-            message["product_id"],
-            message["price"],
-            moments.parse(message["time"]),
-            message["trade_id"],
-        )
+        _trade(context, message["product_id"], message["price"], moments.parse(message["time"]), message["trade_id"])
     ]
 
 

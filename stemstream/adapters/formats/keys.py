@@ -80,7 +80,7 @@ def flattened(value: dict[str, Any] | list[Any], prefix: str = "", depth: int = 
     """Nested keys as dotted paths, such as "ANALOG.A0" or "values.2"."""
     if depth > DEEPEST:
         raise BadData(f"it is nested deeper than the limit of {DEEPEST} levels")
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
         if isinstance(inner, dict | list):
             flat |= flattened(inner, f"{prefix}{key}.", depth + 1)
@@ -99,6 +99,6 @@ def joined(batches: list[Batch]) -> list[Batch]:
         if rest:
             first.values = np.concatenate([first.values, *(batch.values for batch in rest)])
             if first.times is not None:
-                first.times = np.concatenate([first.times, *(batch.times for batch in rest)])  # type: ignore[arg-type]
+                first.times = np.concatenate([first.times, *(batch.times for batch in rest)])
         result.append(first)
     return result

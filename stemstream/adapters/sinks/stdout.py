@@ -38,17 +38,14 @@ class StandardOutput(Appender):
 
     def _write(self, data: memoryview) -> int:
         try:
-            if sys.stdout is sys.__stdout__ and self._console is None:
+            if sys.__stdout__ and sys.stdout is sys.__stdout__ and self._console is None:
                 # Past Python's buffer, whose lock a thread stuck on a full pipe would hold at exit.
                 return os.write(sys.stdout.fileno(), data)
             print(bytes(data).decode(), end="", flush=True)
             return len(data)
         except OSError as error:
-            if error.errno in (
-                errno.EPIPE,
-                errno.EINVAL,
-                errno.EIO,
-            ):  # Windows and a closed terminal have their own.
+            # Windows and a closed terminal have their own words for it.
+            if error.errno in (errno.EPIPE, errno.EINVAL, errno.EIO):
                 raise SinkClosed from None
             raise
 

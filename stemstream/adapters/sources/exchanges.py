@@ -24,11 +24,7 @@ EXCHANGES = {
         "wss://stream.binance.com:9443/ws",
         "btcusdt",
         60.0,
-        lambda symbols: {
-            "method": "SUBSCRIBE",
-            "params": [f"{symbol.lower()}@trade" for symbol in symbols],
-            "id": 1,
-        },
+        lambda symbols: {"method": "SUBSCRIBE", "params": [f"{symbol.lower()}@trade" for symbol in symbols], "id": 1},
     ),
     "coinbase": Exchange(
         "wss://ws-feed.exchange.coinbase.com",
@@ -43,10 +39,7 @@ EXCHANGES = {
         "wss://ws.kraken.com/v2",
         "ETH/USD",
         10.0,
-        lambda symbols: {
-            "method": "subscribe",
-            "params": {"channel": "trade", "symbol": symbols, "snapshot": False},
-        },
+        lambda symbols: {"method": "subscribe", "params": {"channel": "trade", "symbol": symbols, "snapshot": False}},
     ),
 }
 

@@ -39,7 +39,7 @@ async def subscribe(intake: Intake, inbox: Inbox) -> None:
                 parcel.done()
             return
         else:
-            parcel.batches = intake.decoder.decode(message.payload, topic)
+            parcel.batches = intake.decoder.decode(bytes(message.payload), topic)
             if durable and message.qos:
                 parcel.receipt = f"{message.mid}:{zlib.crc32(message.payload, zlib.crc32(topic.encode())):x}"
                 parcel.redelivered = bool(message.dup)

@@ -69,10 +69,7 @@ class _Poller:
             raise SetupError(
                 f"the {sensor} at {self._address} gives {', '.join(outputs)}; it needs t, and --columns among those"
             )
-        self._buffers, self._quantity = (
-            {part: outputs[part] for part in parts},
-            vocabulary.quantity_of(sensor),
-        )
+        self._buffers, self._quantity = ({part: outputs[part] for part in parts}, vocabulary.quantity_of(sensor))
         self._experiment = None
         self._after = await self._latest_time()
 
