@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .detectors.single import SingleChange, single_change
     from .detectors.srsara import SRSaRa
     from .detectors.whole import detect
+    from .replay.plotting import plot
     from .stream.records import ChangeEvent, EndEvent, StartEvent
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "Start",
     "StartEvent",
     "detect",
+    "plot",
     "single_change",
     "watch",
 ]
@@ -47,6 +49,7 @@ _MODULES = {
     "detectors.whole": ("detect",),
     "detectors.noise": ("GaussianNoise",),
     "detectors.segmenter": ("Segmenter",),
+    "replay.plotting": ("plot",),
     "stream.records": ("ChangeEvent", "EndEvent", "StartEvent"),
 }
 

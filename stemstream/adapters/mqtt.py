@@ -1,11 +1,11 @@
-"""One connection to a broker, and a publisher that outlives its connections.
+"""A connection to a broker, made again whenever it breaks.
 
 All use of aiomqtt's and paho's private parts is in `Link`.
 """
 
 import asyncio
 import socket
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -18,7 +18,6 @@ from .address import Address
 from .connection import BackOff, Connection, silent, trouble
 
 SCHEMES = ("mqtt", "mqtts", "mqtt+ws", "mqtt+wss")
-_IN_FLIGHT = 20
 _READS = 500
 """Packets read at a time. aiomqtt reads one for each turn of the event loop, which is most of its cost."""
 
@@ -32,7 +31,26 @@ class Publication(NamedTuple):
 class Link:
     def __init__(self, client: aiomqtt.Client) -> None:
         self.client, self._paho = client, client._client
-        self._heard = 0
+        self._heard, self._loop = 0, asyncio.get_running_loop()
+        self._pause: asyncio.Task[None] | None = None
+        self._paho.on_socket_register_write = self._on_wanting_to_write
+
+    def _on_wanting_to_write(self, *_: Any) -> None:
+        self._loop.call_soon_threadsafe(self._watch_for_room)
+
+    def _watch_for_room(self) -> None:
+        """aiomqtt's own would watch a socket that has closed meanwhile, or another that took its number."""
+        if (open_socket := self._paho.socket()) and self._paho.want_write():
+            self._loop.add_writer(open_socket.fileno(), self._attempt, self._paho.loop_write)
+
+    def _attempt(self, step: Callable[[], int]) -> bool:
+        """Return whether it failed."""
+        try:
+            return bool(step())
+        except Exception as error:
+            if not self.client._disconnected.done():
+                self.client._disconnected.set_exception(error)
+            return True
 
     def receive(self, handle: Callable[[MQTTMessage], None]) -> None:
         """Call before connecting. Messages bypass aiomqtt's queue, and are acknowledged only by `acknowledge`."""
@@ -41,18 +59,42 @@ class Link:
             self._heard += 1
             handle(message)
 
-        read_one = self._paho.loop_read
-
-        def read_many(max_packets: int = 1) -> Any:
-            for _ in range(_READS):
-                heard, result = self._heard, read_one()
-                if result or heard == self._heard:
-                    break
-            return result
-
         self._paho.manual_ack_set(True)
         self._paho.on_message = on_message
-        self._paho.loop_read = read_many  # type: ignore[method-assign]
+
+    def start_reading(self) -> None:
+        """Call once connected, to take over from aiomqtt."""
+        if open_socket := self._paho.socket():
+            self._loop.add_reader(open_socket.fileno(), self._read)
+
+    def _read(self) -> None:
+        for _ in range(_READS):
+            heard = self._heard
+            if self._pause or not self._paho.socket() or self._attempt(self._paho.loop_read) or heard == self._heard:
+                break
+        # What TLS has decrypted already does not make the socket readable.
+        if not self._pause and getattr(self._paho.socket(), "pending", int)():
+            self._loop.call_soon(self._read)
+
+    def pause(self, room: Callable[[], Awaitable[None]]) -> None:
+        """Read nothing until there is room, so that the broker has to wait."""
+        if not self._pause and (open_socket := self._paho.socket()):
+            self._loop.remove_reader(open_socket.fileno())
+            self._pause = asyncio.create_task(self._resume(room))
+
+    async def _resume(self, room: Callable[[], Awaitable[None]]) -> None:
+        while self._paho.socket():
+            self._paho._ping_t = 0  # The answers to our pings are among what is not being read.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(room(), 1)
+                break
+        self._pause = None
+        self.start_reading()
+        self._read()
+
+    def stop_pausing(self) -> None:
+        if self._pause:
+            self._pause.cancel()
 
     def acknowledge(self, number: int) -> None:
         if not self.client._disconnected.done():
@@ -99,7 +141,11 @@ async def connect(
     if prepare:
         prepare(link)
     async with link.client:
-        yield link
+        link.start_reading()
+        try:
+            yield link
+        finally:
+            link.stop_pausing()
 
 
 async def keep_connected(address: Address, tally: Tally, session: Callable[[Callable[[], None]], Any]) -> None:
@@ -132,61 +178,3 @@ async def keep_connected(address: Address, tally: Tally, session: Callable[[Call
             raise SetupError(f"cannot connect to {address}: {cause}{cure}")
         tally.lost(address, cause)
         await back_off.wait()
-
-
-class Publisher:
-    """`publish` waits out any outage, and sends again whatever the broker had not confirmed."""
-
-    def __init__(self, address: Address, options: Connection, tally: Tally, will: Publication | None = None) -> None:
-        if "+" in address.path or "#" in address.path:
-            raise SetupError(f"cannot publish to {address}: a topic with + or # can only be subscribed to")
-        self._address, self._options, self._tally = address, options, tally
-        self._will = will and aiomqtt.Will(will.topic, will.payload, 1, will.retain)
-        self._link: Link | None = None
-        self._up, self._failed = asyncio.Event(), asyncio.Event()
-        self.connections = 0
-
-    async def open(self) -> None:
-        self._task = asyncio.create_task(keep_connected(self._address, self._tally, self._session))
-        up = asyncio.create_task(self._up.wait())
-        try:
-            await asyncio.wait([self._task, up], return_when=asyncio.FIRST_COMPLETED)
-        except asyncio.CancelledError:
-            self._task.cancel()
-            raise
-        finally:
-            up.cancel()
-        if self._task.done():
-            self._task.result()
-
-    async def _session(self, ready: Callable[[], None]) -> None:
-        async with connect(self._address, self._options, will=self._will) as link:
-            ready()
-            self._link, self.connections = link, self.connections + 1
-            self._failed.clear()
-            self._up.set()
-            ends = [asyncio.create_task(link.lost()), asyncio.create_task(self._failed.wait())]
-            try:
-                await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
-            finally:
-                self._up.clear()
-                for end in ends:
-                    end.cancel()
-
-    async def publish(self, messages: Sequence[Publication]) -> None:
-        for start in range(0, len(messages), _IN_FLIGHT):
-            while True:
-                await self._up.wait()
-                link = self._link
-                assert link is not None
-                try:
-                    await link.publish(messages[start : start + _IN_FLIGHT])
-                    break
-                except aiomqtt.MqttError:
-                    if link is self._link:
-                        self._up.clear()
-                        self._failed.set()
-
-    async def close(self) -> None:
-        self._task.cancel()
-        await asyncio.gather(self._task, return_exceptions=True)

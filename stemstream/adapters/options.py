@@ -2,25 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
-
-from ..stream.errors import SetupError, explain
+from ..stream.errors import validated
 from ..stream.hub import Live
 from ..stream.reading import Reading
 from ..stream.settings import Settings
 from .connection import Connection
-
-Model = TypeVar("Model", bound=BaseModel)
-
-
-def validated(model: type[Model], given: Mapping[str, Any], *, flags: bool) -> Model:
-    """A model from those of `given` that are its own. `flags` says how an error names an option."""
-    try:
-        return model(**{name: value for name, value in given.items() if name in model.model_fields})
-    except ValidationError as error:
-        raise SetupError(explain(error, flags=flags)) from None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from ..stream.errors import SetupError
 from ..stream.tally import Tally
 from .address import Address, redacted, scheme_of
 from .connection import Connection
-from .mqtt import SCHEMES, Publication, Publisher
+from .mqtt import SCHEMES, Publication
+from .publisher import Publisher
 
 _MOST_SAMPLES = 500
 

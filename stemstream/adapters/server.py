@@ -11,6 +11,7 @@ from aiohttp.typedefs import Handler
 
 from ..stream.errors import SetupError
 from ..stream.pipeline import Pipeline
+from ..stream.tally import log
 from .address import Address, cannot_listen, is_loopback
 from .connection import Connection, silent
 from .formats import LARGEST_MESSAGE
@@ -96,3 +97,11 @@ async def serving(
         yield replace(address, port=runner.addresses[0][1])
     finally:
         await runner.cleanup()
+
+
+@asynccontextmanager
+async def serve_metrics(place: str, options: Connection, pipeline: Callable[[], Pipeline]) -> AsyncIterator[None]:
+    address = Address.of_server("--metrics", place)
+    async with serving(address, token_for(address, options), pipeline, []) as bound:
+        log.info(f"metrics at {bound}/metrics")
+        yield

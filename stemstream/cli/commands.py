@@ -72,12 +72,35 @@ def replay(
     file: File,
     speed: Speed = None,
     offline: Annotated[bool, typer.Option("--offline", help="Judge the log whole, with hindsight.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it all into a PNG or SVG.")] = None,
     **flags: Any,
 ) -> None:
     """Find the events in a recorded log."""
     from . import recorded
 
-    recorded.replay(file, speed, offline, flags)
+    recorded.replay(file, speed, offline, plot, flags)
+
+
+@app.command()
+@shared("Detection", "Input", "Files")
+def score(
+    file: File,
+    labels: Annotated[Path, typer.Option(metavar="FILE", help="A CSV of start,end or of time.", show_default=False)],
+    tolerance: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="How far from its label an event may begin.")
+    ] = None,
+    tune: Annotated[bool, typer.Option("--tune", help="Search for better settings, and save them.")] = False,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where --tune saves: tuned.toml unless given.")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Compare a log's events with labels: precision, recall, timing error and delay."""
+    from . import recorded
+
+    if save and not tune:
+        raise SetupError("--save is for the settings that --tune finds; add --tune")
+    recorded.score(file, labels, tolerance, save or Path("tuned.toml") if tune else None, flags)
 
 
 @app.command()

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from ..adapters.options import Options, validated
-from ..stream.errors import SetupError
+from ..adapters.options import Options
+from ..stream.errors import SetupError, validated
 from .flags import Given
 
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
 
 from ..adapters.text import printable
 
@@ -32,6 +34,22 @@ def show_facts(facts: dict[str, Any]) -> None:
     """One JSON object: on one line for a program, and a line a key for a person."""
     lines = ",\n".join(f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in facts.items())
     print(f"{{\n{lines}\n}}" if sys.stdout.isatty() else json.dumps(facts), flush=True)
+
+
+_IN_SECONDS = ("tolerance", "start_error", "end_error", "time_error", "delay", "held_out_from")
+
+
+def show_table(facts: dict[str, Any]) -> None:
+    """A table for a person, and one JSON object for a program."""
+    if not sys.stdout.isatty():
+        show_facts(facts)
+        return
+    table = Table(show_header=False, box=None, padding=(0, 3, 0, 0))
+    for name, value in facts.items():
+        text = ", ".join(f"{key} = {each}" for key, each in value.items()) if isinstance(value, dict) else str(value)
+        text = "none" if value is None else f"{value:.3f} s" if name in _IN_SECONDS else text
+        table.add_row(Text(name.replace("_", " "), "dim"), Text(printable(text), "bold" if name == "f1" else ""))
+    Console().print(table)
 
 
 _LARGE = 8 << 20

@@ -42,6 +42,5 @@ def run(source: str, flags: Given) -> None:
             finally:
                 decoder.say_what_was_seen()
 
-        session: Session = Session(read, hub, options, wiring, store)
-        session.hint = lambda: intake.hint
+        session: Session = Session(read, hub, options, wiring, store=store, hint=lambda: intake.hint)
         session.run()

@@ -5,17 +5,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from pydantic import BaseModel
+
 from ..adapters.options import Options
 from ..detectors.single import Test
-from ..replay import inspection, pacing, simulation
+from ..replay import inspection, pacing, plotting, simulation
 from ..replay.log import Log
-from ..stream.errors import SetupError
+from ..replay.tape import Tape
+from ..stream.errors import SetupError, validated
 from ..stream.hub import Hub
+from ..stream.settings import Duration
 from ..stream.tally import Tally, log
 from . import console
 from .config import Wiring, gather
 from .flags import Given
 from .session import Session, run_loop
+
+
+class _Tolerance(BaseModel):
+    tolerance: Duration | None
 
 
 @contextmanager
@@ -35,20 +43,50 @@ def _check(speed: float | None) -> None:
         raise SetupError(f"--speed should be above 0, got {speed:g}")
 
 
-def replay(path: Path, speed: float | None, whole: bool, flags: Given) -> None:
+def replay(path: Path, speed: float | None, whole: bool, picture: Path | None, flags: Given) -> None:
     _check(speed)
     if whole and speed:
         raise SetupError("--offline judges the log all at once, so it has no --speed")
+    if flags.get("dashboard") and (picture or not speed):
+        raise SetupError("--dashboard shows a replay as it goes, so it needs --speed and takes no --plot")
+    if picture:
+        plotting.check(picture)
     with opened(path, flags) as (samples, options, wiring, tally):
-        hub, file = Hub(options.settings, tally), samples.file
+        hub, file, tape = Hub(options.settings, tally), samples.file, Tape()
+        if picture or not speed:
+            wiring = wiring.model_copy(update={"dashboard": None})
+        if picture:
+            hub.watcher = tape.watcher
         with console.progress(0 if speed or whole else file.size, lambda: file.position) as advance:
             if whole:
                 from ..replay import offline
 
-                source = offline.source(offline.whole_streams(samples), options.settings, tally)
+                source = offline.source(streams := offline.whole_streams(samples), options.settings, tally)
             else:
                 source = pacing.source(pacing.paced(samples, speed, options.settings.rate), advance)
-            Session(source, hub, options, wiring).run()
+            Session(source, hub, options, wiring, also_to=[tape] if picture else []).run()
+    if picture:
+        plotting.render(tape.whole(streams) if whole else tape.takes(), tape, picture)
+
+
+def score(path: Path, labelled: Path, tolerance: str | None, save_to: Path | None, flags: Given) -> None:
+    """With `save_to`, the settings are tuned."""
+    from ..replay import labels, offline, scoring, tuning
+
+    within = validated(_Tolerance, {"tolerance": tolerance}, flags=True).tolerance
+    if save_to:
+        tuning.check(save_to)
+    with opened(path, flags) as (samples, options, _, tally):
+        batch, settings = scoring.only_stream(offline.whole_streams(samples), options.settings.rate), options.settings
+    trial = scoring.Trial.of(batch, labels.read(labelled, batch, options.reading), settings, within)
+    if save_to is None:
+        console.show_table(trial.score(trial.events(settings, tally)))
+    else:
+        tuned, facts = tuning.tune(trial, settings, tally)
+        chosen = {"preset": settings.resolved(batch.quantity).preset} | tuned.given()
+        tuning.save(save_to, chosen | options.reading.model_dump())
+        console.show_table(facts | {"settings": chosen, "config": str(save_to)})
+    log.info(str(tally))
 
 
 def single_change(path: Path, method: Test, bandwidth: int | None, seed: int, flags: Given) -> None:

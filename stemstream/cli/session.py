@@ -3,15 +3,16 @@
 import asyncio
 import signal
 import sys
-from collections.abc import Callable, Coroutine, Iterator
-from contextlib import AsyncExitStack, contextmanager, suppress
+from collections.abc import Callable, Coroutine, Iterator, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
-from ..adapters.address import Address
 from ..adapters.options import Options
 from ..adapters.sinks import sinks_for
 from ..stream.hub import Hub
 from ..stream.inbox import Source
+from ..stream.outbox import Sink
 from ..stream.pipeline import Pipeline
 from ..stream.store import Store
 from ..stream.tally import log
@@ -41,26 +42,39 @@ def run_loop(main: Coroutine[Any, Any, None], stop: Callable[[], object] | None 
 
 
 class Session:
-    def __init__(self, source: Source, hub: Hub, options: Options, wiring: Wiring, store: Store | None = None) -> None:
-        self._options, self._wiring = options, wiring
-        sinks = sinks_for(wiring.to, options.connection, hub, home_assistant=wiring.home_assistant)
-        self.pipeline = Pipeline(source, hub, sinks, store)
-        self.hint: Callable[[], str] = str
-        """Gives the address that the dashboard shows before any data comes."""
+    def __init__(
+        self,
+        source: Source,
+        hub: Hub,
+        options: Options,
+        wiring: Wiring,
+        *,
+        store: Store | None = None,
+        hint: Callable[[], str] = str,
+        also_to: Sequence[Sink] = (),
+    ) -> None:
+        """`hint` gives the address that the dashboard shows before any data comes."""
+        self._servers: list[Callable[[], AbstractAsyncContextManager[None]]] = []
+        sinks = [*sinks_for(wiring.to, options.connection, hub, home_assistant=wiring.home_assistant), *also_to]
+        # The servers are slow to load, and most runs have none.
+        if wiring.dashboard:
+            from ..adapters.dashboard import Dashboard
+
+            sinks.append(dashboard := Dashboard(hub, hint))
+            hub.watcher = dashboard.watcher
+            self._servers.append(partial(dashboard.serve, wiring.dashboard, options.connection, lambda: self.pipeline))
+        if wiring.metrics:
+            from ..adapters.server import serve_metrics
+
+            self._servers.append(partial(serve_metrics, wiring.metrics, options.connection, lambda: self.pipeline))
+        self.pipeline: Pipeline = Pipeline(source, hub, sinks, store)
 
     def run(self) -> None:
         run_loop(self._run(), self.pipeline.stop)
         log.info(str(self.pipeline.hub.tally))
 
     async def _run(self) -> None:
-        connection = self._options.connection
         async with AsyncExitStack() as stack:
-            if self._wiring.metrics:
-                from ..adapters.server import serving, token_for
-
-                address = Address.of_server("--metrics", self._wiring.metrics)
-                bound = await stack.enter_async_context(
-                    serving(address, token_for(address, connection), lambda: self.pipeline, [])
-                )
-                log.info(f"metrics at {bound}/metrics")
+            for server in self._servers:
+                await stack.enter_async_context(server())
             await self.pipeline.run()

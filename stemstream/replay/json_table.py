@@ -17,8 +17,13 @@ _BETWEEN = re.compile(r"[\s,]*")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
+def _opening(text: str) -> str:
+    """Without the comments and blank lines in front."""
+    return re.sub(r"\A(\s*(#|//).*)*\s*", "", text)
+
+
 def is_json(file: TextFile) -> bool:
-    return bool(re.match(r'\s*(\{\s*"|\[\s*([{\[\]]|[-\d."][^\]\n]*[,\n]))', next(file.pieces())))
+    return bool(re.match(r'\s*(\{\s*"|\[\s*([{\[\]]|[-\d."][^\]\n]*[,\n]))', _opening(next(file.pieces()))))
 
 
 def _flat(value: Any, path: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:
@@ -32,7 +37,7 @@ def _flat(value: Any, path: str = "", depth: int = 0) -> Iterator[tuple[str, str
 class JsonTable(Table):
     def __init__(self, file: TextFile, sensor: str | None) -> None:
         self._file = file
-        start = next(file.pieces()).lstrip()
+        start = _opening(next(file.pieces()))
         self._array = start.startswith("[") and not re.match(r"\[.*\][ \t]*\n\s*\[", start)
         self.unit = "record" if self._array else "line"
         self._sensor_key = ""
@@ -94,7 +99,7 @@ class JsonTable(Table):
 
     def _elements(self) -> Iterator[tuple[int, Any]]:
         pieces = self._file.pieces()
-        text, at, number, ended = next(pieces).lstrip()[1:], 0, 1, False
+        text, at, number, ended = _opening(next(pieces))[1:], 0, 1, False
         while True:
             if not ended and len(text) - at < LONGEST_LINE:
                 more = next(pieces, None)

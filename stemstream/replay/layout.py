@@ -44,7 +44,7 @@ def work_out(table: Table, name: str, hint: str, reading: Reading) -> Layout:
     labels = {vocabulary.squashed(table.names[k]): k for k in range(len(table.names)) if column(table, k)}
     stream_column = next((labels[key] for key in vocabulary.STREAM_KEYS if key in labels), None)
     sensor_column = _sensor_column(table, labels.get("sensor"), numeric, name, reading)
-    sensor = sensor_column[1] if sensor_column else table.sensor or vocabulary.sensor_of(hint)
+    sensor = sensor_column[1] if sensor_column else table.sensor or vocabulary.sensor_of(hint if len(hint) > 1 else "")
 
     if reading.columns:
         columns = [_asked_for(table, name, wanted) for wanted in reading.columns]

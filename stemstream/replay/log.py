@@ -117,7 +117,7 @@ class Log:
         rows = np.zeros((len(cells), 2 + len(layout.columns)))
         rows[:, -len(columns) :] = cells
         if timing and timing.unit:
-            rows[:, 1] = moments.in_seconds(rows[:, 1], timing.unit)
+            rows[:, 1] = moments.in_seconds(rows[:, 1], timing.unit) + timing.offset
         return rows if np.isfinite(rows[:, 1]).all() else None
 
     def _read_row(self, cells: list[str]) -> list[float] | None:

@@ -11,7 +11,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import TypeAlias
 
-from ..stream import moments
+from ..stream import moments, vocabulary
 from ..stream.errors import BadData, SetupError
 from . import numbers
 from .files import TextFile
@@ -136,7 +136,8 @@ class Delimited(Table):
             self.names, self.headed = ["time"] * (self._needed - len(labels)) + labels, True
         elif headers:
             fullest = max(sum(map(bool, cells)) for _, cells in headers)
-            at, self.names = next(each for each in reversed(headers) if sum(map(bool, each[1])) == fullest)
+            full = [each for each in reversed(headers) if sum(map(bool, each[1])) == fullest]
+            at, self.names = max(full, key=lambda each: vocabulary.names_something(each[1]))
             self.names = self.names[: max(_filled(self.names), self._needed)]
             self._header = list(self.names)
             self._add_legends([cells for number, cells, _ in above if number != at and _is_legend(cells)])
@@ -155,7 +156,7 @@ class Delimited(Table):
             elif cells[0].lower() in ("date", "datetime"):
                 self.names[0] = cells[0]
             else:
-                notes = [cell.strip("()[]") for cell in cells] + [""] * len(self.names)
+                notes = [cell.strip("()[]-=_ ") for cell in cells] + [""] * len(self.names)
                 self.names = [
                     f"{name} ({note})" if note else name for name, note in zip(self.names, notes, strict=False)
                 ]
@@ -211,7 +212,7 @@ def _is_legend(cells: list[str]) -> bool:
     ):
         return True
     return len(cells) > 1 and all(
-        re.fullmatch(r"[(\[].*[)\]]|[mnuµμ]?[sT]|sec|m/s.*|rad/s|deg.*|°.*|g", note) for note in notes
+        re.fullmatch(r"[(\[].*[)\]]|[mnuµμ]?[sT]|sec|m/s.*|rad/s|deg.*|°.*|g|[-=_]+", note) for note in notes
     )
 
 

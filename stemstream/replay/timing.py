@@ -15,6 +15,8 @@ from .table import Table, is_moment
 
 _SENSOR_STEPS = (0.00105, 0.5)
 """Seconds between a motion sensor's samples. The range is under a thousandfold, so only one unit can fit it."""
+_SPREADSHEET_EPOCH = 25_569
+"""A spreadsheet's number for the first day of 1970."""
 
 
 @dataclass
@@ -26,13 +28,15 @@ class Timing:
     """None for text."""
     order: DateOrder | None = None
     calendar: bool = False
+    offset: float = 0.0
+    """Seconds that are added to a number."""
     _days: float = 0.0
     _clock: float = math.nan
 
     def read(self, cells: list[str]) -> float:
         text = cells[self.columns[0]].strip()
         if self.unit:
-            time = moments.in_seconds(numbers.parse(text, self.mark), self.unit)
+            time = moments.in_seconds(numbers.parse(text, self.mark), self.unit) + self.offset
             if not math.isfinite(time):
                 raise BadData("it has no time")
             return time
@@ -144,10 +148,21 @@ def timing(
     mark = reading.decimal or numbers.evident_mark(column(table, columns[0])) or mark
     values = _values(table, columns[0], mark)
     label = table.names[columns[0]] if table.headed else ""
-    unit = reading.time_unit or vocabulary.time_unit(label) or _unit(values, name, label, sensor)
+    unit = reading.time_unit or vocabulary.time_unit(label)
+    if not unit and "dat" in vocabulary.squashed(label)[:3] and values and 1e4 < min(values) <= max(values) < 8e4:
+        log.info(f"{name}: {label!r} is taken to hold a spreadsheet's day numbers; --time-unit overrules that")
+        return Timing(columns, mark, "d", calendar=True, offset=-_SPREADSHEET_EPOCH * moments.DAY)
+    unit = unit or _unit(values, name, label, sensor)
     if unit is None:
         return None
     return Timing(columns, mark, unit, calendar=bool(values) and moments.is_unix(moments.in_seconds(values[0], unit)))
+
+
+def label_timing(table: Table, name: str, position: int, reading: Reading) -> Timing:
+    """Unlike a log's, a column of labels is a time even if it counts 1, 2, 3."""
+    if not _kind(table, position):
+        raise SetupError(f"{name}: the column {table.names[position]!r} should hold seconds or dates")
+    return timing(table, name, [position], "point", reading, sensor=False) or Timing([position], unit="s")
 
 
 def _unit(values: list[float], name: str, label: str, sensor: bool) -> TimeUnit | None:

@@ -1,6 +1,11 @@
 """The two ways in which things go wrong that a user can mend."""
 
-from pydantic import ValidationError
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 class SetupError(ValueError):
@@ -11,7 +16,15 @@ class BadData(ValueError):
     """A message or row that cannot be used. It is counted and skipped, and the stream goes on."""
 
 
-def explain(error: ValidationError, *, flags: bool) -> str:
+def validated(model: type[Model], given: Mapping[str, Any], *, flags: bool) -> Model:
+    """A model from those of `given` that are its own. `flags` says how an error names an option."""
+    try:
+        return model(**{name: value for name, value in given.items() if name in model.model_fields})
+    except ValidationError as error:
+        raise SetupError(_explain(error, flags=flags)) from None
+
+
+def _explain(error: ValidationError, *, flags: bool) -> str:
     """The first fault in one line, naming the setting as a flag or as a keyword."""
     fault = error.errors()[0]
     name = str(fault["loc"][0]) if fault["loc"] else "settings"

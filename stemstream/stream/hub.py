@@ -57,11 +57,15 @@ class Hub:
         self._now = 0.0
         self.changed: set[str] | None = None
         """If set, collects the names of the streams that need saving."""
-        self.watcher: Watcher | None = None
+        self.watcher: Callable[[str], Watcher | None] = lambda _: None
+        """Says who, if anyone, is to get a stream's traces."""
         self.recorder: Callable[[Batch | Pause], None] | None = None
 
     def __len__(self) -> int:
         return len(self._entries)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._entries
 
     def prepare(self, *quantities: Quantity) -> None:
         """Load the compiled loops now, so that the first message does not wait for them."""
@@ -155,7 +159,7 @@ class Hub:
         entry.misfits = 0
         if self.recorder:
             self.recorder(batch)
-        return events + entry.stream.feed(batch, self.watcher)
+        return events + entry.stream.feed(batch, self.watcher(batch.stream))
 
     def _fit(self, entry: _Entry, stream: Stream, batch: Batch) -> Batch | None:
         """Match a batch to its stream's channels, or skip it, or give the stream up for one like the batch."""
@@ -202,7 +206,7 @@ class Hub:
     def _interrupt(self, stream: Stream, pause: Pause) -> list[Event]:
         if self.recorder:
             self.recorder(pause)
-        events = stream.interrupt(pause.reason, self.watcher)
+        events = stream.interrupt(pause.reason, self.watcher(stream.name))
         if pause.reason == "stop" and not stream.warm:
             advice.on_short_input(stream.name, stream.taken, self.tally)
         return events

@@ -37,10 +37,6 @@ class Inbox:
     def full(self) -> bool:
         return self._load >= CAPACITY
 
-    @property
-    def overflowing(self) -> bool:
-        return self._load >= 4 * CAPACITY
-
     def offer(self, parcel: Parcel) -> None:
         """Add a parcel without waiting. The caller must heed `full`."""
         self._parcels.append(parcel)

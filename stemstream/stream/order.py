@@ -102,13 +102,16 @@ class Order:
             message = f"{batch.stream}: a batch came too late to be put in order; --reorder sets the wait"
             self._tally.drop("late" if late else "repeated", message if late else None)
             return None
+        return self._trimmed(batch)
+
+    def _trimmed(self, batch: Batch) -> Batch:
+        """Some producers send their whole buffer again with each new piece."""
         if (
             batch.sequence is None
             and batch.times is not None
             and self._latest is not None
             and batch.quantity != "price"
         ):
-            # Some producers send their whole buffer again with each new piece.
             known = int(np.searchsorted(batch.times, self._latest, "right"))
             if 0 < known < len(batch) and batch.times[0] < batch.times[known - 1] == self._latest:
                 self._tally.drop("repeated")
@@ -132,7 +135,7 @@ class Order:
     def _ready(self) -> list[Batch]:
         released = []
         while self.waiting and (self._follows(self.waiting[0]) or self._steps_back(self.waiting[0])):
-            released.append(self._release(self.waiting.pop(0)))
+            released.append(self._release(self._trimmed(self.waiting.pop(0))))
         return released
 
     def _steps_back(self, batch: Batch) -> bool:

@@ -139,11 +139,10 @@ def in_samples(length: float | Seconds, rate: float) -> float:
     return min(round(length.value * round(rate, 1 - math.floor(math.log10(rate))), 6), 1e15)
 
 
-_SEGMENTS = {"emit": "start,end", "shape": "movement", "min_size": 5, "gap": 0.5}
+_SEGMENTS = {"emit": "start,end", "shape": "movement", "min_size": 5, "hold": "400ms", "gap": 0.5}
 PRESETS: dict[Preset, dict[str, Any]] = {
-    "gesture": _SEGMENTS | {"bandwidth": "40ms", "hold": "400ms", "max_duration": "10s"},
-    "pulse": _SEGMENTS
-    | {"shape": "pulse", "bandwidth": "25ms", "min_size": 12, "hold": "400ms", "max_duration": "800ms"},
+    "gesture": _SEGMENTS | {"bandwidth": "40ms", "max_duration": "10s"},
+    "pulse": _SEGMENTS | {"shape": "pulse", "bandwidth": "25ms", "min_size": 12, "max_duration": "800ms"},
     "activity": _SEGMENTS | {"bandwidth": "300ms", "hold": "3s", "max_duration": "10min", "gap": 2},
     "price": {"emit": "change,start,end", "prices": True, "bandwidth": 1, "min_changes": 2, "hold": 20, "gap": "30min"},
     "level": {},

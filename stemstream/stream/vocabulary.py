@@ -147,6 +147,11 @@ def is_time(name: str) -> bool:
     )
 
 
+def names_something(names: Sequence[str]) -> bool:
+    """Whether a row holds a name that is known, and so is a header."""
+    return bool(triples(names) or price_columns(names) or any(map(is_time, names)))
+
+
 def time_unit(name: str) -> TimeUnit | None:
     return next((_TIME_UNITS[word] for word in reversed(words(name)) if word in _TIME_UNITS), None)
 

@@ -24,13 +24,19 @@ def is_open(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def hash_passwords(path):
+    subprocess.run(["mosquitto_passwd", "-U", path], check=True)
+
+
 class Broker:
     """With its default settings, but for the lines in `extra`."""
 
     def __init__(self, folder, extra=""):
         self.port, self._config = free_port(), folder / "mosquitto.conf"
         self.url, self._clients = f"mqtt://127.0.0.1:{self.port}", []
-        self._config.write_text(f"user root\nlistener {self.port} 127.0.0.1\nallow_anonymous true\n{extra}\n")
+        self._config.write_text(
+            f"user root\nper_listener_settings true\nlistener {self.port} 127.0.0.1\nallow_anonymous true\n{extra}\n"
+        )
         self.start()
 
     def start(self):

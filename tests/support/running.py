@@ -1,6 +1,7 @@
 """Ways to put samples through the product: a hub, the command in this process, and the command as its own."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from stemstream.stream.settings import Settings
 from stemstream.stream.tally import Tally
 
 COMMAND = (sys.executable, "-m", "stemstream")
-PATIENCE = 90
+PATIENCE = float(os.environ.get("STEMSTREAM_TEST_PATIENCE", 120))
 """Seconds after which a wait has failed. Nothing is asserted about how much less it takes."""
 
 

@@ -37,8 +37,7 @@ def decode(line: str, context: Context) -> list[Batch]:
         return []
     if not any(map(_is_number, cells)):
         # Stray text must not be taken for a header, so a header has to name something that is known.
-        known = bool(vocabulary.triples(cells) or vocabulary.price_columns(cells))
-        known |= any(vocabulary.is_time(cell) or cell in (context.reading.columns or ["value"]) for cell in cells)
+        known = vocabulary.names_something(cells) or set(cells) & set(context.reading.columns or ["value"])
         if not known or line.lstrip().startswith(("{", "[")) or len(line) > 20 * MOST_FIELDS:
             raise BadData(f"{excerpt(line)} is neither JSON nor numbers")
         if len(context.headers) >= _MOST_HEADERS:

@@ -5,7 +5,8 @@ from ...stream.records import Event
 from ...stream.tally import Tally
 from ..address import Address
 from ..connection import Connection
-from ..mqtt import Publication, Publisher
+from ..mqtt import Publication
+from ..publisher import Publisher
 from ..text import topic_level
 
 

@@ -3,6 +3,7 @@
 import re
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from paho.mqtt.client import MQTTMessage
@@ -32,11 +33,8 @@ async def subscribe(intake: Intake, inbox: Inbox) -> None:
         # A retained message comes again with every subscription.
         if (message.retain and (durable or not first)) or (wild and _HOUSEKEEPING.search(topic)):
             tally.ignored += 1
-        elif inbox.overflowing or (inbox.full and not message.qos):
-            # At QoS 1 a broker waits for acknowledgements, so only one with no limit on those gets here.
+        elif inbox.full and not message.qos:
             intake.overloaded()
-            if parcel.done:
-                parcel.done()
             return
         else:
             parcel.batches = intake.decoder.decode(bytes(message.payload), topic)
@@ -44,6 +42,9 @@ async def subscribe(intake: Intake, inbox: Inbox) -> None:
                 parcel.receipt = f"{message.mid}:{zlib.crc32(message.payload, zlib.crc32(topic.encode())):x}"
                 parcel.redelivered = bool(message.dup)
         inbox.offer(parcel)
+        # Brokers are meant to wait for acknowledgements, but Mosquitto's limit on those does not always hold.
+        if message.qos and inbox.full:
+            link.pause(inbox.room)
 
     async def session(ready: Callable[[], None]) -> None:
         nonlocal first
@@ -56,7 +57,7 @@ async def subscribe(intake: Intake, inbox: Inbox) -> None:
                 raise SetupError(f"the broker refuses a subscription to {address}; check its access rules")
             ready()
             if first:
-                intake.listening(address)
+                intake.listening(address, str(replace(address, path=re.sub(r"[+#]", "phone", address.path))))
             await link.lost()
             first = False
 

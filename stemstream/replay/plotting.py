@@ -1,0 +1,89 @@
+"""`plot`, and what `replay --plot` shares with it."""
+
+import os
+from collections.abc import Iterable, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..detectors.checks import as_rows
+from ..stream import vocabulary
+from ..stream.batch import Batch, Pause
+from ..stream.errors import SetupError, validated
+from ..stream.hub import Hub
+from ..stream.reading import Reading
+from ..stream.settings import Settings
+from ..stream.tally import Tally, log
+from .log import Log
+from .tape import MOST_STREAMS, Take, Tape
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def check(file: Path | None) -> None:
+    """Refuse now what would otherwise fail after all the work."""
+    if find_spec("matplotlib") is None:
+        raise SetupError('plots need matplotlib; in the project\'s folder, run: pip install ".[plot]"')
+    if file and file.suffix.lower() not in (".png", ".svg"):
+        raise SetupError(f"cannot plot to {file}: the name should end in .png or .svg")
+    if file and not file.parent.is_dir():
+        raise SetupError(f"cannot plot to {file}: its folder does not exist")
+
+
+def render(takes: Sequence[Take], tape: Tape, file: Path | None) -> "Figure":
+    from .figure import draw
+
+    if not takes:
+        raise SetupError("there are too few samples to plot")
+    if tape.left_out:
+        log.warning(f"only the first {MOST_STREAMS} streams are plotted, and {len(tape.left_out):,} are not")
+    figure = draw(takes)
+    if file:
+        try:
+            figure.savefig(file)
+        except OSError as error:
+            raise SetupError(f"cannot plot to {file}: {error.strerror}") from None
+    return figure
+
+
+def plot(
+    data: str | os.PathLike[str] | ArrayLike, file: str | os.PathLike[str] | None = None, **options: Any
+) -> "Figure":
+    """Stream `data` through the detectors, and draw what they saw and found.
+
+    Args:
+        data: A log's path, or samples of shape (n,) or (n, channels). A pandas object brings its names and dates.
+        file: A PNG or SVG to write.
+        options: The command's options for detection and reading, with _ for -.
+    """
+    if unknown := options.keys() - Settings.model_fields.keys() - Reading.model_fields.keys():
+        raise ValueError(f"{min(unknown)} is not an option")
+    check(path := None if file is None else Path(file))
+    tape, tally, reading = Tape(), Tally(), validated(Reading, options, flags=False)
+
+    def play(batches: Iterable[Batch | Pause], beneath: dict[str, Any]) -> None:
+        hub = Hub(validated(Settings, beneath | options, flags=False), tally)
+        hub.watcher = tape.watcher
+        tape.add([event for batch in batches for event in hub.feed(batch)] + hub.close())
+
+    if isinstance(data, str | os.PathLike):
+        with Log(Path(data), reading, tally) as samples:
+            play(samples, samples.settings or {})
+    else:
+        play([_as_batch(data, reading.stream or "signal")], {})
+    return render(tape.takes(), tape, path)
+
+
+def _as_batch(data: Any, stream: str) -> Batch:
+    values, index = as_rows(data), getattr(data, "index", None)
+    names = list(getattr(data, "columns", [getattr(data, "name", None) or "value"]))
+    channels = tuple(map(str, names if len(names) == values.shape[1] else range(values.shape[1])))
+    dated = index is not None and getattr(getattr(index, "dtype", None), "kind", "") == "M"
+    times = np.asarray(index.values, "M8[us]").astype(np.int64) / 1e6 if index is not None and dated else None
+    if times is not None and (np.isnat(index.values).any() or (np.diff(times) < 0).any()):  # type: ignore[union-attr]
+        raise ValueError("the dates must all be present and in order; use sort_index")
+    return Batch(stream, channels, values, times, vocabulary.quantity_among(channels), dated)

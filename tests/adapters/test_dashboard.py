@@ -1,0 +1,128 @@
+import json
+import os
+import shutil
+import urllib.request
+from contextlib import asynccontextmanager
+
+import aiohttp
+import pytest
+from selenium import webdriver
+
+from stemstream.adapters import dashboard
+from stemstream.adapters.connection import Connection
+from stemstream.stream.hub import Hub
+from stemstream.stream.pipeline import Pipeline
+from stemstream.stream.settings import Settings
+from stemstream.stream.tally import Tally
+
+from ..conftest import require
+from ..support.live import until
+from ..support.mosquitto import free_port
+from ..support.running import as_dicts, events_of, plain, wait_for
+
+MARKUP = '<img src=x onerror="document.title=1"><b>phone</b>'
+_QUIET = (
+    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+)
+
+
+@pytest.fixture
+def browser(tmp_path):
+    program, driver, options = shutil.which("chromium"), shutil.which("chromedriver"), webdriver.ChromeOptions()
+    require(program and driver, "Chromium with its driver")
+    options.binary_location = program
+    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in [*_QUIET.split(), f"user-data-dir={tmp_path / 'profile'}", *["no-sandbox"] * as_root]:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+        yield opened
+
+
+def page_of(process):
+    return process.says("dashboard at").removeprefix("dashboard at ")
+
+
+def shown(browser, selector):
+    return browser.execute_script("return document.querySelector(arguments[0])?.innerText ?? ''", selector)
+
+
+def test_a_segment_appears_during_the_demo(browser, launch):
+    browser.get(page_of(launch("demo", "--dashboard", 0, "--speed", 3)))
+    wait_for(lambda: int(browser.find_element("id", "signal").get_attribute("data-segments") or 0))
+    wait_for(lambda: "lasted" in shown(browser, "#events"))
+    assert "100 Hz" in shown(browser, "#streams") and browser.get_log("browser") == []
+    loaded = browser.execute_script("return performance.getEntriesByType('resource').map(each => each.name)")
+    assert loaded and all(url.startswith(browser.current_url) for url in loaded)
+
+
+def test_the_page_shows_the_address_then_a_name_as_text_and_reconnects(browser, launch, phone):
+    arguments = "run", f"http://:{free_port()}/data", "--dashboard", (port := free_port()), "--token", "a b"
+    process = launch(*arguments)
+    process.says("listening on")
+    browser.execute_cdp_cmd(
+        "Emulation.setDeviceMetricsOverride", {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}
+    )
+    browser.get(f"http://127.0.0.1:{port}/?token=a%20b")
+    hint = wait_for(lambda: shown(browser, "#hint"))
+    urllib.request.build_opener(urllib.request.ProxyHandler({})).open(hint, plain(phone, device=MARKUP).encode())
+    wait_for(lambda: MARKUP in shown(browser, "#events") and "stalled" in shown(browser, "#streams"))
+    assert MARKUP in shown(browser, "#streams") and shown(browser, "#charted") == MARKUP
+    assert browser.title == "stemstream" and not browser.find_elements("css selector", "img, b")
+    assert browser.execute_script("return document.documentElement.scrollWidth") == 360
+
+    process.stop()
+    wait_for(lambda: shown(browser, "#link") == "reconnecting")
+    launch(*arguments)
+    wait_for(lambda: shown(browser, "#link") == "live")
+
+
+@asynccontextmanager
+async def served(**options):
+    hub, port = Hub(Settings(), Tally()), free_port()
+    board = dashboard.Dashboard(hub, str)
+    async with (
+        board.serve(str(port), Connection(**options), lambda: Pipeline(None, hub, [board])),
+        aiohttp.ClientSession(f"http://127.0.0.1:{port}") as session,
+    ):
+        yield board, hub, session
+
+
+async def test_a_service_gets_the_events_over_a_websocket(phone):
+    async with served() as (board, _, session), session.ws_connect("/events") as socket:
+        await until(lambda: board._subscribers)
+        await board.send(events := events_of(phone))
+        assert [await socket.receive_json() for _ in events] == as_dicts(events)
+
+
+@pytest.mark.parametrize("path", ["/events", "/view"])
+@pytest.mark.parametrize(("query", "origin", "status"), [("", None, 401), ("?token=t", "http://other.example", 403)])
+async def test_a_websocket_needs_the_token_and_our_own_origin(path, query, origin, status):
+    async with served(token="t") as (_, _, session):
+        with pytest.raises(aiohttp.WSServerHandshakeError) as refusal:
+            await session.ws_connect(path + query, origin=origin)
+    assert refusal.value.status == status
+
+
+async def test_a_client_that_does_not_read_holds_nothing_up_and_is_counted(phone):
+    async with served() as (board, hub, session), session.ws_connect("/events"), session.ws_connect("/view"):
+        await until(lambda: board._subscribers and board._viewers)
+        events, [viewer] = events_of(phone) * 40, board._viewers
+        viewer.choose("phone")
+        hub.watcher = board.watcher
+        for _ in range(30):
+            hub.feed(phone)
+            with pytest.raises(StopIteration):  # It finished without once waiting.
+                board.send(events).send(None)
+        assert hub.tally.dropped == {"slow clients": 1}
+        assert len(json.loads(viewer.frame(""))["chart"]["rows"]) == 6000
+
+
+async def test_a_stream_is_traced_only_while_someone_looks_at_it(phone):
+    async with served() as (board, hub, session):
+        hub.feed(phone)
+        assert board.watcher("phone") is None
+        async with session.ws_connect("/view") as socket:
+            await socket.receive()
+            assert board.watcher("phone") and not board.watcher("another")
+        await until(lambda: board.watcher("phone") is None)
