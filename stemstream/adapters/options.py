@@ -18,6 +18,10 @@ class Options:
     live: Live
     connection: Connection
 
+    def binding(self) -> dict[str, Any]:
+        """Those that a saved state depends on."""
+        return self.settings.given() | self.reading.model_dump(mode="json", exclude_none=True)
+
     @staticmethod
     def names() -> set[str]:
         return {name for model in (Settings, Reading, Live, Connection) for name in model.model_fields}

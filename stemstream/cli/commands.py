@@ -48,14 +48,14 @@ def demo(
 
 
 @app.command()
-@shared("Detection", "Input", "Output", "Access", "Serving", "Receiving", "Streams", "Running")
+@shared("Detection", "Input", "Output", "Access", "Serving", "Receiving", "Streams", "Running", "Kafka")
 def run(
     source: Annotated[
         str,
         typer.Argument(
             metavar="SOURCE",
             help="-, mqtt://host/topic, http://host:port/path, udp://host:port, ws://…, phyphox://host:port,"
-            " binance:btcusdt, coinbase:ETH-USD or kraken:ETH/USD.",
+            " binance:btcusdt, coinbase:ETH-USD, kraken:ETH/USD or kafka://host:port/topic.",
         ),
     ],
     **flags: Any,
@@ -64,6 +64,30 @@ def run(
     from . import live
 
     live.run(source, flags)
+
+
+@app.command()
+@shared(
+    "Input",
+    "Access",
+    "Receiving",
+    "Kafka",
+    also=("config", "token", "no_token", "stall", "forget", "max_streams", "metrics"),
+)
+def bridge(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="Any live source, as for run.")],
+    to: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="The topic, as in kafka://host:9092/samples.")
+    ] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keeps the name under which an MQTT broker holds messages.")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Write a live source's samples to Kafka, keyed by stream, for workers to share."""
+    from . import live
+
+    live.bridge(source, flags | {"to": to, "state": state})
 
 
 @app.command()

@@ -12,6 +12,21 @@ from ..stream.errors import SetupError, validated
 from .flags import Given
 
 
+def _pairs(given: Any) -> Any:
+    """Accept ["a=b"] for {"a": "b"}, and TOML's nesting of dotted names."""
+    if isinstance(given, dict):
+        nested = {
+            f"{name}.{key}": each
+            for name, inner in given.items()
+            if isinstance(inner, dict)
+            for key, each in _pairs(inner).items()
+        }
+        return {name: value for name, value in given.items() if not isinstance(value, dict)} | nested
+    if not isinstance(given, list | tuple) or not all("=" in str(pair) for pair in given):
+        raise ValueError("should be NAME=VALUE")
+    return dict(str(pair).split("=", 1) for pair in given)
+
+
 class Wiring(BaseModel):
     """The options that only the command has."""
 
@@ -23,15 +38,17 @@ class Wiring(BaseModel):
     state: Path | None = None
     record: Path | None = None
     home_assistant: bool = False
-    kafka: dict[str, str | bool | int] = {}
+    kafka: Annotated[dict[str, str | bool | int], BeforeValidator(_pairs)] = {}
 
 
 def gather(flags: Given, beneath: Given | None = None) -> tuple[Options, Wiring]:
     given = {name: value for name, value in flags.items() if value not in (None, False, [], ())}
     path = given.pop("config", None)
-    merged = (beneath or {}) | (_read(Path(path)) if path else {}) | given
+    filed = (beneath or {}) | (_read(Path(path)) if path else {})
     try:
-        return Options.of(merged, flags=True), validated(Wiring, merged, flags=True)
+        wiring = validated(Wiring, filed | given, flags=True)
+        kafka = validated(Wiring, {"kafka": filed.get("kafka", {})}, flags=True).kafka | wiring.kafka
+        return Options.of(filed | given, flags=True), wiring.model_copy(update={"kafka": kafka})
     except SetupError as error:
         name = str(error).partition(" ")[0].removeprefix("--")
         if path and name.replace("-", "_") not in given:

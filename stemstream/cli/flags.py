@@ -71,6 +71,7 @@ PANELS = {
         Flag("forget", "DURATION", "The silence after which a stream is forgotten: 1h unless given."),
         Flag("max_streams", "N", "The most streams at once: 10,000 unless given."),
     ),
+    "Kafka": (Flag("kafka", "NAME=VALUE...", "A client setting, such as security.protocol=ssl. Can be repeated."),),
     "Running": (
         Flag("state", "FILE", "Keep every stream and undelivered event here, and resume from it."),
         Flag("record", "FILE", "Save what arrives, for replay."),
@@ -80,12 +81,17 @@ PANELS = {
 }
 
 
-def shared(*panels: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command the options of `panels`. It takes them as `**flags`, with None for those not given."""
+def shared(*panels: str, also: tuple[str, ...] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of `panels`, and `also` some others. It takes them as `**flags`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
-        added = [_parameter(flag, panel) for panel in panels for flag in PANELS[panel]]
+        added = [
+            _parameter(flag, panel)
+            for panel, flags in PANELS.items()
+            for flag in flags
+            if panel in panels or flag.name in also
+        ]
         command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
         command.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
         return command

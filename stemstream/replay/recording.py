@@ -4,17 +4,14 @@ Each run adds a header line. Every other line is a batch of samples or a pause o
 """
 
 import json
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ValidationError
 
-from ..detectors.checks import MOST_CHANNELS
-from ..detectors.events import Reason
-from ..stream.batch import Batch, Pause, Quantity
+from ..stream import spelling
+from ..stream.batch import Batch, Pause
 from ..stream.errors import SetupError
 from ..stream.settings import Settings
 from ..stream.tally import Tally
@@ -30,23 +27,6 @@ class _Header(BaseModel):
     settings: dict[str, Any]
     resumes: bool
     """Whether the run took its streams over from the one before, through a state file."""
-
-
-class _Pause(BaseModel):
-    stream: str
-    pause: Reason
-    forget: bool
-
-
-class _Samples(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
-    stream: str
-    channels: tuple[str, ...] = Field(min_length=1, max_length=MOST_CHANNELS)
-    quantity: Quantity
-    calendar: bool
-    times: list[float] | None
-    values: list[list[float | None]]
 
 
 class Recorder:
@@ -65,25 +45,20 @@ class Recorder:
                 self._torn = self._file.read(1) != b"\n"
         except OSError as error:
             raise SetupError(f"cannot record to {path}: {error.strerror}") from None
-        self._write({"stemstream_recording": VERSION, "settings": settings.given(), "resumes": resumes})
+        self._write(
+            _Header(stemstream_recording=VERSION, settings=settings.given(), resumes=resumes).model_dump_json().encode()
+        )
 
     def __call__(self, batch: Batch | Pause) -> None:
         if isinstance(batch, Pause):
-            self._write({"stream": batch.stream, "pause": batch.reason, "forget": batch.forget})
+            self._write(spelling.as_json(batch))
             return
         size = _VALUES_A_LINE // len(batch.channels)
-        for part in (batch.part(start, start + size) for start in range(0, len(batch), size)):
-            self._write({
-                "stream": part.stream,
-                "channels": part.channels,
-                "quantity": part.quantity,
-                "calendar": part.calendar,
-                "times": None if part.times is None else part.times.tolist(),
-                "values": [[value if math.isfinite(value) else None for value in row] for row in part.values.tolist()],
-            })  # fmt: skip
+        for start in range(0, len(batch), size):
+            self._write(spelling.as_json(batch.part(start, start + size)))
 
-    def _write(self, line: dict[str, Any]) -> None:
-        data = b"\n" * self._torn + json.dumps(line, separators=(",", ":")).encode() + b"\n"
+    def _write(self, line: bytes) -> None:
+        data = b"\n" * self._torn + line + b"\n"
         try:
             while data:
                 self._torn = True
@@ -124,7 +99,7 @@ def read(file: TextFile, tally: Tally) -> Iterator[Batch | Pause]:
                         yield from (Pause(name, "stop", forget=True) for name in streams)
                         streams.clear()
                 elif line.strip():
-                    item = _item(json.loads(line))
+                    item = spelling.from_fields(json.loads(line))
                     streams[item.stream] = None
                     if isinstance(item, Pause) and item.forget:
                         del streams[item.stream]
@@ -133,15 +108,3 @@ def read(file: TextFile, tally: Tally) -> Iterator[Batch | Pause]:
                 raise
             except (ValueError, TypeError, RecursionError):
                 tally.skip(f"{file.name}, line {number}", "it is cut off or damaged")
-
-
-def _item(fields: dict[str, Any]) -> Batch | Pause:
-    if "pause" in fields:
-        pause = _Pause(**fields)
-        return Pause(pause.stream, pause.pause, pause.forget)
-    samples = _Samples(**fields)
-    times = None if samples.times is None else np.array(samples.times)
-    values = np.array(samples.values, float).reshape(
-        len(samples.values if times is None else times), len(samples.channels)
-    )
-    return Batch(samples.stream, samples.channels, values, times, samples.quantity, samples.calendar)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 Model = TypeVar("Model", bound=BaseModel)
+_SECRET = ("password", "token", "kafka")
 
 
 class SetupError(ValueError):
@@ -32,6 +33,8 @@ def _explain(error: ValidationError, *, flags: bool) -> str:
     if fault["type"] == "extra_forbidden":
         return f"{name} is not a setting"
     message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if fault["loc"] and fault["loc"][0] in _SECRET:
+        return f"{name} {message}"
     return f"{name} {message}, got {fault['input']!r}" if fault["loc"] else message
 
 

@@ -60,12 +60,17 @@ class Hub:
         self.watcher: Callable[[str], Watcher | None] = lambda _: None
         """Says who, if anyone, is to get a stream's traces."""
         self.recorder: Callable[[Batch | Pause], None] | None = None
+        self.calendar_time: Callable[[], float] = time.time
+        """Stamps the samples that come without times."""
 
     def __len__(self) -> int:
         return len(self._entries)
 
     def __contains__(self, name: object) -> bool:
         return name in self._entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
 
     def prepare(self, *quantities: Quantity) -> None:
         """Load the compiled loops now, so that the first message does not wait for them."""
@@ -89,23 +94,27 @@ class Hub:
             return self._pause(batch) if entry else []
         if entry is None:
             if self._live and len(self._entries) >= self._live.max_streams:
-                limit = f"there are {self._live.max_streams:,} streams already; raise --max-streams to take more"
-                self.tally.drop("over the stream limit", f"{name}: refused, since {limit}")
+                self.tally.too_many_streams(name, self._live.max_streams)
                 return []
             entry = self._entries[name] = self._new_entry()
         entry.heard = now
         self._entries.move_to_end(name)
         return self._deliver(name, entry, entry.order.accept(batch, now) if entry.order else [batch])
 
-    def tick(self, now: float) -> list[Event]:
-        """Act on the time that has passed: stop waiting for lost batches, and close or forget silent streams."""
+    def stop_waiting(self, now: float) -> list[Event]:
+        """Give up on the batches that have been missing for too long."""
         self._now, events = now, list[Event]()
-        if self._live is None:
-            return events
         for name in sorted(self._waiting):
             entry = self._entries[name]
             if entry.order and entry.order.deadline <= now:
                 events += self._deliver(name, entry, entry.order.give_up())
+        return events
+
+    def tick(self, now: float) -> list[Event]:
+        """Act on the time that has passed: stop waiting for lost batches, and close or forget silent streams."""
+        events = self.stop_waiting(now)
+        if self._live is None:
+            return events
         for name in sorted(name for name in self._active if self._stalled(self._entries[name])):
             events += self._pause(Pause(name, "stall"))
         while self._entries:
@@ -155,7 +164,7 @@ class Hub:
             calendar = batch.calendar or entry.stamped
             entry.stream = Stream(batch.stream, batch.channels, batch.quantity, calendar, self.settings, self.tally)
         if entry.stamped:
-            batch = replace(batch, times=np.full(len(batch), time.time()), calendar=True)
+            batch = replace(batch, times=np.full(len(batch), self.calendar_time()), calendar=True)
         entry.misfits = 0
         if self.recorder:
             self.recorder(batch)
@@ -223,7 +232,7 @@ class Hub:
         if (entry := self._entries.get(name)) is None:
             return None
         stream, arrays = entry.stream.save() if entry.stream else (None, {})
-        facts = {"stream": stream, "misfits": entry.misfits, "stamped": entry.stamped}
+        facts = {"stream": stream, "misfits": entry.misfits, "stamped": entry.stamped, "heard": entry.heard}
         if entry.order:
             labels = [field.name for field in fields(Batch) if field.name not in ("values", "times")]
             waiting = [{label: getattr(batch, label) for label in labels} for batch in entry.order.waiting]
@@ -234,10 +243,12 @@ class Hub:
                     arrays[f"waiting.{k}.times"] = batch.times
         return pack(facts, arrays)
 
-    def restore(self, name: str, saved: bytes) -> None:
+    def restore(self, name: str, saved: bytes, *, same_clock: bool = False) -> None:
+        """Unless `now` is on the `same_clock` as when it was saved, the stream's silence and waits begin afresh."""
         facts, arrays = unpack(saved)
         entry = self._entries[name] = self._new_entry()
         entry.misfits, entry.stamped = facts["misfits"], facts["stamped"]
+        entry.heard = facts["heard"] if same_clock else self._now
         if facts["stream"]:
             entry.stream = Stream.load(facts["stream"], arrays, self.settings, self.tally)
         if "order" in facts:
@@ -248,11 +259,5 @@ class Hub:
                 }
                 waiting.append(Batch(**labels | parts | {"channels": tuple(labels["channels"])}))
             entry.order = entry.order or Order(0, self.tally)
-            entry.order.restore(facts["order"], waiting, self._now)
+            entry.order.restore(facts["order"], waiting, None if same_clock else self._now)
         self._note(name, entry, [])
-
-    def release(self, name: str) -> None:
-        """Let go of a stream whose state is kept elsewhere, without ending it."""
-        self._entries.pop(name, None)
-        self._waiting.discard(name)
-        self._active.discard(name)

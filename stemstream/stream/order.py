@@ -175,11 +175,11 @@ class Order:
     def save(self) -> dict[str, Any]:
         """Everything but the batches that are `waiting`."""
         facts = {name: getattr(self, f"_{name}") for name in ("session", "sequence", "latest", "step", "distinct")}
-        return facts | {"recent": list(self._recent), "holes": list(self._holes)}
+        return facts | {"recent": list(self._recent), "holes": list(self._holes), "deadline": self.deadline}
 
-    def restore(self, facts: dict[str, Any], waiting: list[Batch], now: float) -> None:
+    def restore(self, facts: dict[str, Any], waiting: list[Batch], now: float | None) -> None:
         for name in ("session", "sequence", "latest", "step", "distinct"):
             setattr(self, f"_{name}", facts[name])
         self._recent.extend(facts["recent"])
         self._holes.extend(map(tuple, facts["holes"]))
-        self.waiting, self.deadline = waiting, now + self._patience
+        self.waiting, self.deadline = waiting, facts["deadline"] if now is None else now + self._patience

@@ -30,6 +30,14 @@ CREATE TABLE receipts (number INTEGER PRIMARY KEY, receipt TEXT NOT NULL);
 """
 
 
+def differing(saved: dict[str, Any], settings: dict[str, Any]) -> str | None:
+    """The first setting that is not as it was when a state was saved."""
+    for name in sorted(saved.keys() | settings.keys()):
+        if saved.get(name) != settings.get(name):
+            return f"{name} was {saved.get(name, 'not set')}, and is now {settings.get(name, 'not set')}"
+    return None
+
+
 class Store:
     """Holds the file's lock from the start until `close`. A file that is refused is not written to."""
 
@@ -87,13 +95,10 @@ class Store:
             raise self._damaged(" ".join(verdict.split())[:80])
         facts = dict(self._db.execute("SELECT name, value FROM facts"))
         saved, self.identity = json.loads(facts["settings"]), facts["identity"]
-        for name in sorted(saved.keys() | settings.keys()):
-            if saved.get(name) != settings.get(name):
-                was, now = (each.get(name, "not set") for each in (saved, settings))
-                raise SetupError(
-                    f"{self.path} was made with other settings ({name} was {was}, and is now {now});"
-                    " use the same ones, or another --state"
-                )
+        if difference := differing(saved, settings):
+            raise SetupError(
+                f"{self.path} was made with other settings ({difference}); use the same, or another --state"
+            )
 
     def load(self, hub: Hub, lanes: Sequence[Lane]) -> None:
         try:

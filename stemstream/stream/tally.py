@@ -36,6 +36,10 @@ class Tally:
         if message:
             self.say(cause, message)
 
+    def too_many_streams(self, name: str, most: int) -> None:
+        limit = f"there are {most:,} streams already; raise --max-streams to take more"
+        self.drop("over the stream limit", f"{name}: refused, since {limit}")
+
     def lost(self, address: object, cause: str) -> None:
         if str(address) not in self.disconnected:
             self.disconnected.add(str(address))

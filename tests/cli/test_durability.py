@@ -10,16 +10,12 @@ import pytest
 
 from stemstream.replay import simulation
 
-from ..support.running import as_dicts, cut, events_of, plain
+from ..support.running import as_dicts, by_stream, cut, events_of, plain
 
 PHONES = [simulation.phone(gestures=8, seed=k).batch(f"phone-{k}") for k in range(3)]
 PARTS = sorted((part for phone in PHONES for part in cut(phone, 20)), key=lambda part: part.times[0])
 MESSAGES = [plain(part, device=part.stream) for part in PARTS]
 EXPECTED = as_dicts(events_of(*PHONES))
-
-
-def by_stream(events):
-    return sorted(events, key=lambda event: event["stream"])
 
 
 @pytest.fixture
@@ -74,8 +70,7 @@ def test_events_wait_out_an_outage_in_order(make_broker, worker, tmp_path, kille
     process = worker("-", f"{broker.url}/events")
     broker.stop()
     process.says("reconnecting")
-    process.popen.stdin.write("\n".join([*MESSAGES, ""]))
-    process.popen.stdin.flush()
+    process.send("\n".join([*MESSAGES, ""]))
     if killed:
         process.says("has taken no events")
         process.stop(signal.SIGKILL)

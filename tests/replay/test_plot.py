@@ -26,7 +26,9 @@ def test_segments_are_shaded_and_the_derivative_passes_the_threshold_in_them(pho
 
 
 def test_a_peak_that_is_significant_but_too_small_is_shown_as_that(rng):
-    _, scores = plot(steps(3000, [1000, 2000], [4, 30]) + rng.normal(size=3000), bandwidth=8, min_size=10, alpha=0.001).axes
+    _, scores = plot(
+        steps(3000, [1000, 2000], [4, 30]) + rng.normal(size=3000), bandwidth=8, min_size=10, alpha=0.001
+    ).axes
     for label, at in (("significant, but no event", 1000), ("event", 2000)):
         assert labelled(scores, label).get_offsets()[:, 0].tolist() == [pytest.approx(at, abs=2)]
 

@@ -46,6 +46,10 @@ def as_dicts(events):
     return [json.loads(event.to_json()) for event in events]
 
 
+def by_stream(events):
+    return sorted(events, key=lambda event: event["stream"])
+
+
 def spans(events):
     edges = [event for event in events if event.type != "change"]
     assert [event.type for event in edges] == ["start", "end"] * (len(edges) // 2)
@@ -76,9 +80,9 @@ def wait_for(condition, what="a condition"):
 class Process:
     """The command, with its output gathered as it comes."""
 
-    def __init__(self, *arguments, read_output=True, **options):
+    def __init__(self, *arguments, read_output=True, program=COMMAND, **options):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        self.popen = subprocess.Popen([*COMMAND, *map(str, arguments)], text=True, **pipes | options)
+        self.popen = subprocess.Popen([*program, *map(str, arguments)], text=True, **pipes | options)
         self.output, self.messages = [], []
         streams = [(self.popen.stderr, self.messages), *[(self.popen.stdout, self.output)] * read_output]
         self._readers = [threading.Thread(target=lines.extend, args=[stream], daemon=True) for stream, lines in streams]
@@ -103,6 +107,15 @@ class Process:
 
     def await_events(self, count):
         wait_for(lambda: len(self.events) >= count, lambda: f"{count} events, with {len(self.events)}: {self.messages}")
+
+    def send(self, text):
+        self.popen.stdin.write(text)
+        self.popen.stdin.flush()
+
+    def finish(self, text=""):
+        self.send(text)
+        self.popen.stdin.close()
+        return self.wait()
 
     def stop(self, how=signal.SIGTERM):
         self.popen.send_signal(how)

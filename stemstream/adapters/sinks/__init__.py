@@ -28,6 +28,8 @@ def _sink(address: str, options: Connection, hub: Hub, home_assistant: bool) -> 
     from .home_assistant import HomeAssistantSink
     from .mqtt import MqttSink
 
+    if scheme_of(address) == "kafka":
+        raise SetupError("only a worker sends events to Kafka; use stemstream bridge, and then run from its topic")
     if scheme_of(address) not in SCHEMES:
         raise SetupError(
             f"cannot send events to {redacted(address)}; --to takes -, a path, or an address such as mqtt://host/topic"
