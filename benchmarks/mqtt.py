@@ -47,7 +47,7 @@ def throughput(broker, qos, start):
     for mark, steps in (("warm", range(WARM_UP)), ("done", range(WARM_UP, STEPS))):
         process.suspend()
         for topic, text in messages(steps):
-            client.publish(topic, text, qos)
+            client.paho.publish(topic, text, qos)
         client.publish("phones/mark", f"the feed is {mark}", qos)
         time.sleep(0.3)
         began, used = time.monotonic(), sum(process.cpu_times()[:2])
@@ -85,13 +85,17 @@ def latencies(broker, devices):
 
 def rows(broker, folder):
     def ours(*extra):
-        return lambda: Process("run", f"{broker.url}/phones/#", "--stall", 600, *extra, stdout=subprocess.DEVNULL, read_output=False)
+        return lambda: Process(
+            "run", f"{broker.url}/phones/#", "--stall", 600, *extra, stdout=subprocess.DEVNULL, read_output=False
+        )
 
     def theirs():
         return Process(broker.port, program=(sys.executable, "-m", "benchmarks.mqtt"))
 
     for qos in (0, 1):
-        bare_rate, our_rate = np.max([[throughput(broker, qos, start) for start in (theirs, ours())] for _ in range(2)], axis=0)
+        bare_rate, our_rate = np.max(
+            [[throughput(broker, qos, start) for start in (theirs, ours())] for _ in range(2)], axis=0
+        )
         yield [f"QoS {qos}", bare_rate[0], our_rate[0], our_rate[0] / bare_rate[0], our_rate[1] / 5]
     our_rate = throughput(broker, 1, ours("--state", folder / "state"))
     yield ["QoS 1, with `--state`", bare_rate[0], our_rate[0], our_rate[0] / bare_rate[0], our_rate[1] / 5]

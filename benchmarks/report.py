@@ -10,13 +10,13 @@ def table(title, header, rows):
 
 
 def _row(cells):
-    return "| " + " | ".join(_cell(cell) for cell in cells) + " |"
+    return "| " + " | ".join(cell(value) for value in cells) + " |"
 
 
-def _cell(value):
+def cell(value):
     if isinstance(value, str):
         return value
-    return "–" if value != value else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return "–" if value != value else f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 3):.3g}"
 
 
 def best_times(jobs, rounds=7):

@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import PUBACK, MQTTMessage
 
 from ..stream.errors import SetupError
 from ..stream.tally import Tally
@@ -32,6 +32,7 @@ class Link:
     def __init__(self, client: aiomqtt.Client) -> None:
         self.client, self._paho = client, client._client
         self._heard, self._loop = 0, asyncio.get_running_loop()
+        self._acknowledgements = bytearray()
         self._pause: asyncio.Task[None] | None = None
         self._paho.on_socket_register_write = self._on_wanting_to_write
 
@@ -92,13 +93,21 @@ class Link:
         self.start_reading()
         self._read()
 
-    def stop_pausing(self) -> None:
+    def wind_down(self) -> None:
+        self._send_acknowledgements()
         if self._pause:
             self._pause.cancel()
 
     def acknowledge(self, number: int) -> None:
-        if not self.client._disconnected.done():
-            self._paho.ack(number, 1)
+        if not self._acknowledgements:
+            self._loop.call_soon(self._send_acknowledgements)
+        self._acknowledgements += bytes((PUBACK, 2, number >> 8, number & 255))
+
+    def _send_acknowledgements(self) -> None:
+        """In one write. One each, as paho's `ack` makes, costs as much as the detection."""
+        packets, self._acknowledgements = bytes(self._acknowledgements), bytearray()
+        if packets and not self.client._disconnected.done():
+            self._paho._packet_queue(PUBACK, packets, 0, 1)
 
     async def lost(self) -> None:
         """Wait until the connection breaks."""
@@ -145,7 +154,7 @@ async def connect(
         try:
             yield link
         finally:
-            link.stop_pausing()
+            link.wind_down()
 
 
 async def keep_connected(address: Address, tally: Tally, session: Callable[[Callable[[], None]], Any]) -> None:

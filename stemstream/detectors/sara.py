@@ -103,18 +103,18 @@ def _run(state: _State, rows: Floats, findings: Array, trace: Floats, channels: 
     half = scale.reach + 1
     for row in range(len(rows)):
         push(ring, rows, row, channels)
-        score, strongest = 0.0, 0
+        score, strongest, value = 0.0, 0, 0.0
         for channel in range(channels):
             track = _slide(state, channel, half)
             standard = abs(height(track, track.value))
-            score, strongest = max(score, standard), channel if standard > score else strongest
+            if channel == 0 or standard > score:
+                score, strongest, value = standard, channel, track.value - track.centre
             learn(ring, bank, 0, channel)
-        track = bank.tracks[0, strongest]
         score = score if covered(ring, scale) else 0.0
-        if screening.offer(state.screen, position(ring, scale), score, strongest, track.value - track.centre):
+        if screening.offer(state.screen, position(ring, scale), score, strongest, value):
             found += _test(state, findings[found])
         if len(trace):
-            trace[row, 0] = math.copysign(tempered(score, track.freedom), track.value - track.centre)
+            trace[row, 0] = math.copysign(tempered(score, bank.tracks[0, strongest].freedom), value)
             trace[row, 1] = screening.score_for(state.screen.law, fdr.threshold(state.rule[0]) / channels)
         if found >= ROOM:
             return row + 1, found
@@ -151,7 +151,7 @@ class SaRa(ChangeDetector):
     def _new_state(self, channels: int) -> _State:
         half = self._half
         bank = new_bank((_kernel(half, half),), channels, self._alpha, self._noise, self._least_step)
-        ring = new_ring(channels, max(bank.taps.shape[1], 2 * half + 1, 128), half, spikes=self._noise is None)
+        ring = new_ring(channels, max(bank.taps.shape[1], 2 * half + 1, 256), half, spikes=self._noise is None)
         screen = screening.new_screen(half, null_law(half))
         return _State(ring, bank, fdr.new_rule(self._alpha), screen, records(_SUMS, channels))
 

@@ -9,14 +9,15 @@ import numpy as np
 from .bank import Bank, output
 from .checks import WIDEST, between
 from .compiled import Array, compiled, inlined
-from .kernels import Kernel, lopsided, second_derivative
+from .kernels import Kernel, second_derivative, two_means
 from .ring import NEVER, Ring, newest
 
 Bandwidth: TypeAlias = float | Literal["auto"]
 
 # Samples before and after a change. Only those after it have to be waited for, so the fine scales look far back.
+# Plain means make the most of the few samples after a jump.
 JUMP_SCALES = tuple(
-    replace(lopsided(1, before / 2.5, before, after), hop=hop)
+    replace(two_means(before, after), bandwidth=before / 2.5, hop=hop)
     for before, after, hop in ((13, 4, 1), (25, 7, 1), (37, 12, 2), (45, 20, 2), (45, 36, 4), (65, 64, 8))
 )
 BEND_SCALES = tuple(map(second_derivative, (2.0, 4.0, 8.0, 16.0)))

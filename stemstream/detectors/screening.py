@@ -37,7 +37,7 @@ def offer(screen: Screen, index: int, score: float, channel: int, value: float) 
     """Take the next score. True means that `screen.peak` is a candidate, and must be `taken`."""
     peak, size = screen.peak[0], len(screen.scores)
     peak.slot = peak.slot + 1 if peak.slot + 1 < size else 0
-    screen.scores[peak.slot] = score
+    screen.scores[np.uint64(peak.slot)] = score
     if score > peak.score:
         peak.score, peak.index, peak.channel, peak.value = score, index, channel, value
     return index - peak.index >= size >> 1 and _tops_what_came_before(peak, screen.scores)

@@ -82,8 +82,9 @@ def _as_batch(data: Any, stream: str) -> Batch:
     values, index = as_rows(data), getattr(data, "index", None)
     names = list(getattr(data, "columns", [getattr(data, "name", None) or "value"]))
     channels = tuple(map(str, names if len(names) == values.shape[1] else range(values.shape[1])))
-    dated = index is not None and getattr(getattr(index, "dtype", None), "kind", "") == "M"
-    times = np.asarray(index.values, "M8[us]").astype(np.int64) / 1e6 if index is not None and dated else None
-    if times is not None and (np.isnat(index.values).any() or (np.diff(times) < 0).any()):  # type: ignore[union-attr]
-        raise ValueError("the dates must all be present and in order; use sort_index")
-    return Batch(stream, channels, values, times, vocabulary.quantity_among(channels), dated)
+    times = None
+    if index is not None and getattr(getattr(index, "dtype", None), "kind", "") == "M":
+        if index.hasnans or not index.is_monotonic_increasing:
+            raise ValueError("the dates must all be present and in order; use sort_index")
+        times = index.to_numpy("M8[us]").astype(np.int64) / 1e6
+    return Batch(stream, channels, values, times, vocabulary.quantity_among(channels), times is not None)

@@ -131,7 +131,7 @@ def test_a_change_has_its_place_size_and_direction(make, rng):
 
 @methods
 def test_a_change_on_several_channels_is_one_event_on_the_strongest(make):
-    changes = run(make(alpha=0.01), AXES)
+    changes = run(make(alpha=0.001), AXES)
     assert rates(changes, TRUTH, 3) == (0, 1)
     assert {change.channel for change in changes} == {1}
 

@@ -70,6 +70,7 @@ class Client:
             (message.topic, message.payload.decode())
         )
         self.paho.connect("127.0.0.1", port)
+        self.paho.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.paho.loop_start()
         assert ready.wait(PATIENCE)
 
