@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from stemstream.adapters.formats import Decoder
 from stemstream.replay import simulation
 from stemstream.replay.log import Log
 from stemstream.stream.hub import Hub, Live
 from stemstream.stream.reading import Reading
 from stemstream.stream.settings import Settings
 from stemstream.stream.tally import Tally
-from tests.support.running import Process, cut
+from tests.support.running import Process, cut, plain
 
 from .report import best_times, table
 
@@ -36,11 +37,15 @@ def laps(count):
     return (replace(PHONE, times=PHONE.times + lap * len(PHONE) / 100) for lap in range(count))
 
 
+MESSAGES = [plain(part).encode() for lap in laps(10) for part in cut(lap, 20)]
+
+
 def feed(hub, streams, lap_count=1):
-    for lap in laps(lap_count):
-        for part in cut(lap, 20):
-            for k in range(streams):
-                hub.feed(replace(part, stream=str(k)))
+    """As plain messages of 20 samples, the streams taking turns."""
+    decoder = Decoder(Reading(), hub.tally)
+    for message in MESSAGES[: lap_count * len(MESSAGES) // 10]:
+        for k in range(streams):
+            hub.feed(*decoder.decode(message, str(k)))
 
 
 def long_run():

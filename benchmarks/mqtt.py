@@ -1,6 +1,7 @@
 """Messages a second through Mosquitto, beside a bare aiomqtt subscriber, and the time from message to event."""
 
 import asyncio
+import gc
 import json
 import subprocess
 import sys
@@ -69,6 +70,7 @@ def latencies(broker, devices):
         now, event = time.monotonic(), json.loads(message.payload)
         delays.append(now - sent[event["stream"], event["detected_index"] // SIZE])
 
+    gc.freeze()
     reader.paho.on_message, began = on_event, time.monotonic()
     # Phones begin at different times, or all would make their gestures at once.
     timetable = sorted((step / 5 + 3 * k / devices, k, step) for step in range(STEPS) for k in range(devices))
@@ -94,7 +96,7 @@ def rows(broker, folder):
 
     for qos in (0, 1):
         bare_rate, our_rate = np.max(
-            [[throughput(broker, qos, start) for start in (theirs, ours())] for _ in range(2)], axis=0
+            [[throughput(broker, qos, start) for start in (theirs, ours())] for _ in range(3)], axis=0
         )
         yield [f"QoS {qos}", bare_rate[0], our_rate[0], our_rate[0] / bare_rate[0], our_rate[1] / 5]
     our_rate = throughput(broker, 1, ours("--state", folder / "state"))

@@ -1,5 +1,6 @@
 """`run` and `bridge`, wired up."""
 
+import gc
 import secrets
 import sys
 import tempfile
@@ -61,6 +62,7 @@ def run(source: str, flags: Given) -> None:
 
         async def read(inbox: Inbox) -> None:
             hub.prepare()
+            gc.freeze()  # Or each full collection would walk the compiler's objects, and hold events up for 0.1 s.
             await feed.read(inbox)
 
         session: Session = Session(read, hub, options, wiring, store=store, hint=lambda: feed.intake.hint)

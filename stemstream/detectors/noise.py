@@ -89,10 +89,22 @@ def _from_below(readings: Array, centre: float, scratch: Array) -> tuple[float, 
         sd = math.sqrt(squares / quiet / _KEPT_VARIANCE)
         if quiet <= 1.002 * settled:
             break
-        # A few readings can be quiet by luck, so they get a wider limit.
-        settled, limit = quiet, max(_LARGE * (1 + 7 / quiet) * sd, limit)
-    # Neighbouring readings are correlated, which about halves what they tell.
-    return total / quiet, sd, quiet / 2
+        # A few readings can be quiet by luck, so they get a wider limit, the more so if they come in slow waves.
+        luck = 7.0 if quiet > 100 else 7 + 100 * max(_kinship(readings, envelope, centre, limit) - 0.55, 0)
+        settled, limit = quiet, max(_LARGE * (1 + luck / quiet) * sd, limit)
+    # Neighbouring readings are correlated, which nearly halves what they tell.
+    return total / quiet, sd, quiet / 1.85
+
+
+@compiled
+def _kinship(readings: Array, envelope: Array, centre: float, limit: float) -> float:
+    """The correlation of each quiet reading with the next."""
+    products, squares = 0.0, 1e-300
+    for k in range(len(readings) - 1):
+        if max(envelope[k], envelope[k + 1]) <= limit:
+            one, other = readings[k] - centre, readings[k + 1] - centre
+            products, squares = products + 2 * one * other, squares + one * one + other * other
+    return products / squares
 
 
 @compiled
