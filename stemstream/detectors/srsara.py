@@ -37,11 +37,14 @@ def null_law(half: int) -> Floats:
 @compiled
 def _test(state: _State, half: int, finding: Record) -> bool:
     peak = state.screen.peak[0]
-    window = between(state.ring, peak.channel, peak.index - half, peak.index + half - 1)
-    p = screening.p_value(state.screen.law, ranks.score(int(peak.value), window, half, state.exact), len(state.sums))
+    total, end = int(peak.value), state.ring.cursor[0].end
+    window = between(state.ring, peak.channel, peak.index - half, min(peak.index + half, end) - 1)
+    if len(window) < 2 * half:  # What a flush pads the input with has no rank.
+        total = ranks.across(window, half)
+    p = screening.p_value(state.screen.law, ranks.score(total, window, half, state.exact), len(state.sums))
     found = fdr.discover(state.rule[0], p)
     if found:
-        size = ranks.shift(window, half, int(peak.value), state.scratch)
+        size = ranks.shift(window, half, total, state.scratch)
         report(state.ring, finding, JUMP, peak.index, peak.channel, size, p)
     screening.taken(peak)
     return found

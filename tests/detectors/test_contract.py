@@ -143,6 +143,11 @@ def test_flush_settles_a_change_near_the_end(make, rng):
     assert [change.index for change in found] == [1980]
 
 
+@methods
+def test_the_end_of_the_input_is_no_change(make, rng):
+    assert sum(c.index > 560 for _ in range(300) for c in run(make(), rng.normal(size=600))) <= 6
+
+
 def _holes(values, rng):
     values[rng.integers(0, 3000, 100)], values[1000:1500], values[[0, 2000]] = np.nan, np.nan, -np.inf
     return values

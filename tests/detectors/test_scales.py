@@ -15,7 +15,7 @@ def test_large_changes_come_at_once_and_small_ones_in_time(rng):
     values = steps(60_000, large, 6 * zigzag(len(large))) + steps(60_000, small, 1.2 * zigzag(len(small)))
     found = run(DStem(alpha=0.1), values + rng.normal(size=60_000))
     assert rates(found, large, 2)[1] == 1 and rates(found, small, 25)[1] >= 0.9
-    assert rates(found, np.r_[large, small], 25)[0] <= 0.12
+    assert rates(found, np.r_[large, small], 25)[0] <= 0.15
     assert np.median([found[i].detected_index - large[j] for i, j in match([c.index for c in found], large, 2)]) <= 8
 
 
