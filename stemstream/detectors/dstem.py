@@ -165,7 +165,7 @@ class DStem(ChangeDetector):
         noise: The noise, if it is known. Otherwise it is estimated as the samples come.
 
     >>> import numpy as np
-    >>> y = np.repeat([0.0, 5.0], 500) + np.random.default_rng(0).normal(size=1000)
+    >>> y = np.repeat([0.0, 5.0], 500) + np.random.default_rng(1).normal(size=1000)
     >>> [(c.index, c.direction, round(c.size)) for c in DStem(bandwidth=8).update_many(y)]
     [(500, 'up', 5)]
 

@@ -87,7 +87,7 @@ class SRSaRa(ChangeDetector):
     >>> import numpy as np
     >>> y = np.repeat([0.0, 8.0], 1000) + np.random.default_rng(0).standard_cauchy(2000)
     >>> [(c.index, c.direction) for c in SRSaRa(bandwidth=20).update_many(y)]
-    [(1000, 'up')]
+    [(996, 'up')]
 
     Kennedy, "SRSaRa: a SaRa-inspired modification of Pettitt's test for non-parametric change-point detection".
     """

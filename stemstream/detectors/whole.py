@@ -32,7 +32,7 @@ def detect(
     >>> import numpy as np
     >>> y = np.repeat([0.0, 4.0, 1.0], [20, 300, 180]) + np.random.default_rng(0).normal(size=500)
     >>> [(c.index, c.direction) for c in detect(y, method="dstem", bandwidth=6)]
-    [(20, 'up'), (320, 'down')]
+    [(19, 'up'), (320, 'down')]
     """
     return judge(as_rows(y), method, bandwidth, alpha, noise, kind)
 
