@@ -3,9 +3,10 @@
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterable
 from functools import partial
+from operator import methodcaller
 from typing import Any
 
-import numpy as np
+from pydantic_core import to_json
 
 from ..stream.hub import Hub
 from ..stream.inbox import Inbox, Parcel, Source
@@ -33,14 +34,15 @@ class _Caller(Sink):
 
 async def _read(messages: AsyncIterable[Any], decoder: Decoder, inbox: Inbox) -> None:
     async for message in messages:
-        if isinstance(message, str | bytes | bytearray):
-            batches = decoder.decode(
-                message.encode(errors="replace") if isinstance(message, str) else bytes(message), "stream"
-            )
+        try:
+            if isinstance(message, str):
+                message = message.encode(errors="replace")
+            elif not isinstance(message, bytes | bytearray):
+                message = to_json(message, fallback=methodcaller("tolist"))  # NumPy's numbers and arrays have that.
+        except ValueError:
+            decoder.context.tally.skip("stream", f"a {type(message).__name__} holds what JSON cannot")
         else:
-            plain = message.tolist() if isinstance(message, np.ndarray | np.generic) else message
-            batches = decoder.interpret(list(plain) if isinstance(plain, tuple) else plain, "stream")
-        await inbox.put(Parcel(batches))
+            await inbox.put(Parcel(decoder.decode(bytes(message), "stream")))
         await asyncio.sleep(0)  # An iterable that never waits would otherwise hold its events back.
 
 

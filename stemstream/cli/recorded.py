@@ -77,15 +77,20 @@ def score(path: Path, labelled: Path, tolerance: str | None, save_to: Path | Non
     if save_to:
         tuning.check(save_to)
     with opened(path, flags) as (samples, options, _, tally):
-        batch, settings = scoring.only_stream(offline.whole_streams(samples), options.settings.rate), options.settings
+        batch, settings = scoring.only_stream(offline.whole_streams(samples), options.settings), options.settings
     trial = scoring.Trial.of(batch, labels.read(labelled, batch, options.reading), settings, within)
     if save_to is None:
-        console.show_table(trial.score(trial.events(settings, tally)))
+        facts = trial.score(trial.events(settings, tally))
     else:
         tuned, facts = tuning.tune(trial, settings, tally)
         chosen = {"preset": settings.resolved(batch.quantity).preset} | tuned.given()
         tuning.save(save_to, chosen | options.reading.model_dump())
-        console.show_table(facts | {"settings": chosen, "config": str(save_to)})
+        facts |= {"settings": chosen, "config": str(save_to)}
+    console.show_table(facts)
+    if not facts["matched"] and batch.times is not None:
+        log.warning(
+            f"no event matches a label; look at replay --plot, where the log's clock starts at {batch.times[0]:.10g} s"
+        )
     log.info(str(tally))
 
 

@@ -238,6 +238,8 @@ def _take_reading(guard: Record, scale: Record, track: Record, readings: Array, 
             _estimate_afresh(track, readings, scratch)
     elif track.count == 0 and _is_level(track, ROUNDING * abs(guard.passed)):
         track.centre = track.value
+    elif not noisy and track.freedom == 0:
+        return  # Until a clean signal has shown its slope, that slope would read as a change.
 
     track.outliers = guard.outliers
     floor = max(guard.quantum * 12**-0.5, 10 * ROUNDING * abs(guard.passed), 1e-300) * scale.white_sd

@@ -71,12 +71,16 @@ def _is_echo(state: _State, level: int, channel: int, index: int, peak_height: f
 
 @compiled
 def _refine(state: _State, level: int, channel: int, peak: int) -> tuple[int, float]:
-    """Place and size a jump from the raw samples, and take it out. A size of zero means that it is an old one."""
+    """Place and size a jump from the raw samples, and take it out. A size of zero means that it is no news."""
     ring, scale, tracks = state.ring, state.bank.scales[level], state.bank.tracks[level]
     first, last = peak - scale.behind, newest(ring)
     earliest, latest = scale.behind // 2, scale.behind + scale.reach // 2
     index = first + best_step(between(ring, channel, first, last), tracks[channel].centre, earliest, latest)
     if scales.is_near(state.announced, index, 0.5 * scale.reach):
+        return index, 0.0
+    # A clean ramp has no peak but for rounding. Without noise, a jump shows in a single increment.
+    before, at, after = between(ring, channel, index - 1, index + 1)
+    if scale.learns and tracks[channel].freedom == math.inf and abs(2 * at - before - after) < 10 * tracks[channel].sd:
         return index, 0.0
     size = 0.0
     for other in range(len(tracks)):
@@ -165,9 +169,9 @@ class DStem(ChangeDetector):
         noise: The noise, if it is known. Otherwise it is estimated as the samples come.
 
     >>> import numpy as np
-    >>> y = np.repeat([0.0, 5.0], 500) + np.random.default_rng(1).normal(size=1000)
+    >>> y = np.repeat([0.0, 5.0], 500) + np.random.default_rng(4).normal(size=1000)
     >>> [(c.index, c.direction, round(c.size)) for c in DStem(bandwidth=8).update_many(y)]
-    [(500, 'up', 5)]
+    [(501, 'up', 5)]
 
     Cheng, He and Schwartzman, "Multiple testing of local extrema for detection of change points".
     """

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..detectors.checks import as_rows
-from ..stream import vocabulary
+from ..detectors.compiled import Floats
+from ..stream import moments, vocabulary
 from ..stream.batch import Batch, Pause
 from ..stream.errors import SetupError, validated
 from ..stream.hub import Hub
@@ -56,7 +57,7 @@ def plot(
     """Stream `data` through the detectors, and draw what they saw and found.
 
     Args:
-        data: A log's path, or samples of shape (n,) or (n, channels). A pandas object brings its names and dates.
+        data: A log's path, or samples of shape (n,) or (n, channels). A pandas object brings its names and times.
         file: A PNG or SVG to write.
         options: The command's options for detection and reading, with _ for -.
     """
@@ -79,12 +80,24 @@ def plot(
 
 
 def _as_batch(data: Any, stream: str) -> Batch:
+    if clocks := [name for name in getattr(data, "columns", ()) if vocabulary.is_time(str(name))]:
+        data = data.set_index(clocks[0]).drop(columns=clocks[1:])
     values, index = as_rows(data), getattr(data, "index", None)
     names = list(getattr(data, "columns", [getattr(data, "name", None) or "value"]))
     channels = tuple(map(str, names if len(names) == values.shape[1] else range(values.shape[1])))
-    times = None
-    if index is not None and getattr(getattr(index, "dtype", None), "kind", "") == "M":
-        if index.hasnans or not index.is_monotonic_increasing:
-            raise ValueError("the dates must all be present and in order; use sort_index")
-        times = index.to_numpy("M8[us]").astype(np.int64) / 1e6
-    return Batch(stream, channels, values, times, vocabulary.quantity_among(channels), times is not None)
+    times = _times(index) if hasattr(index, "dtype") else None
+    calendar = times is not None and (index.dtype.kind == "M" or moments.is_unix(times[0]))  # type: ignore[union-attr]
+    return Batch(stream, channels, values, times, vocabulary.quantity_among(channels), calendar)
+
+
+def _times(index: Any) -> Floats | None:
+    """From a pandas index of dates, or of numbers under a name such as "time"."""
+    kind, name = index.dtype.kind, str(index.name)
+    if not len(index) or not (kind == "M" or vocabulary.is_time(name)):
+        return None
+    if kind not in "Mfiu" or index.hasnans or not index.is_monotonic_increasing:
+        raise ValueError("the times must be dates or numbers, all present and in order; see to_datetime and sort_index")
+    if kind == "M":
+        return np.asarray(index.to_numpy("M8[us]").astype(np.int64) / 1e6)
+    times = np.array(index, float)
+    return moments.in_seconds(times, vocabulary.time_unit(name) or moments.unix_unit(times[0]) or "s")

@@ -33,12 +33,14 @@ def match(found: ArrayLike, truth: ArrayLike, tolerance: float) -> list[tuple[in
     return [(i, j) for j, i in sorted(pairs.items())]
 
 
-def only_stream(batches: list[Batch], rate: float | None) -> Batch:
+def only_stream(batches: list[Batch], settings: Settings) -> Batch:
     """With the times that its events will have."""
     if len(batches) != 1:
         names = ", ".join(batch.stream for batch in batches[:5])
         raise SetupError(f"labels are for one stream, and the log has {len(batches)} ({names}); export one alone")
-    [batch] = batches
+    [batch], rate = batches, settings.rate
+    if batch.times is None and not rate and settings.resolved(batch.quantity).needs_rate:
+        raise SetupError(f"{batch.stream} has no times, and its preset is set in seconds; give the rate with --rate")
     return batch if batch.times is not None else replace(batch, times=np.arange(len(batch)) / (rate or 1))
 
 

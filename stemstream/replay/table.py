@@ -232,6 +232,8 @@ def _delimiter(lines: list[str]) -> str:
         if values and (width > 1 or delimiter in ("", "labels")) and count >= 0.5 * len(rows):
             scores[delimiter] = values
     best = next(iter(scores), ",")
+    if all(map(is_moment, sample)):  # One column of dates, with their own spaces and commas.
+        return ""
     if best == "," and scores.get("", 0) > 0.9 and _only_decimal_commas(lines):
         return ""
     return " " if best == "," and scores.get(" ", 0) > scores.get(",", 0) else best

@@ -123,7 +123,8 @@ def time_columns(table: Table, name: str, reading: Reading) -> tuple[list[int], 
         if vocabulary.time_unit(table.names[k]) or moments.unix_unit((_values(table, k, "point") or [0])[0])
     ]
     if best := plain or both or dates or clocks or named:
-        return best[:1], every
+        # A column that never changes, such as the start of a query, is the last choice.
+        return [min(best, key=lambda k: len(set(column(table, k))) == 1)], every
     for k, column_name in enumerate(table.names):
         if table.headed and not kinds[k] and vocabulary.is_time(column_name) and (cells := column(table, k)):
             raise SetupError(

@@ -30,7 +30,8 @@ def tune(trial: Trial, settings: Settings, tally: Tally) -> tuple[Settings, dict
     best = trial.score(events, before=cut)["f1"]
     for _ in range(2):
         for name in ("min_size", "bandwidth", "hold", "alpha"):
-            for value in _alternatives(name, settings.resolved(trial.batch.quantity), untuned, cut):
+            near = _alternatives(name, settings.resolved(trial.batch.quantity), untuned, cut)
+            for value in [*near, *(_sizes_in(trial, cut) if name == "min_size" else ())]:
                 try:
                     other = Settings.model_validate(settings.given() | {name: value})
                     found = trial.events(other, Tally(quiet=True))
@@ -56,6 +57,13 @@ def _alternatives(name: str, settings: Settings, untuned: list[records.Event], c
         yield from (f"{records.significant(value.value * factor, 2):g}s" for factor in _FACTORS)
     else:
         yield from (records.significant(value * factor, 2) for factor in _FACTORS)
+
+
+def _sizes_in(trial: Trial, cut: float) -> list[float]:
+    """Shares of the signal's own range, for a sensor whose units are not the preset's."""
+    values = trial.batch.values[np.less(trial.batch.times, cut)]  # type: ignore[arg-type]
+    extent = max((np.ptp(each[np.isfinite(each)]) for each in values.T if np.isfinite(each).any()), default=0)
+    return [records.significant(share * extent, 2) for share in (0.1, 0.03, 0.01)]
 
 
 def check(path: Path) -> None:

@@ -9,7 +9,7 @@ from .batch import Quantity
 from .reading import TimeUnit
 
 MAGNETOMETER = "magnetometer"
-STREAM_KEYS = ("device", "deviceid", "symbol", "ticker", "stream")
+STREAM_KEYS = ("device", "deviceid", "devicename", "sensorid", "entityid", "symbol", "ticker", "stream")
 
 # The first pattern that matches a name's words, joined by spaces, gives its sensor.
 _SENSORS = {

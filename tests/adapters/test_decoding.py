@@ -27,6 +27,7 @@ def decode(*messages, **reading):
     [
         (["20.8"], {}, "topic", [20.8], None),
         (["12.5,1,2,3"], {}, "topic", [1, 2, 3], 12.5),
+        ([",time,temp", "0,12.5,21"], {}, "topic", [21], 12.5),
         (["z;y;x;time", "3;2;1;12.5"], {}, "topic", [1, 2, 3], 12.5),
         ([{"device": "a", "time": 1, "lux": 7, "note": "x"}], {}, "a", [7], 1),
         ([{"temperature": 21.5, "humidity": 48, "occupancy": False}], {"columns": "humidity"}, "topic", [48], None),

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from stemstream import watch
@@ -79,6 +80,15 @@ async def test_watch_takes_the_callers_own_iterable(phone, form):
     assert [event async for event in watch(messages(), hold="300ms")] == events_of(
         replace(phone, stream="stream"), hold="300ms"
     )
+
+
+async def test_watch_takes_numpys_numbers_and_counts_what_is_no_message(phone, caplog):
+    async def messages():
+        yield {"x": object()}
+        for time, (x, y, z) in zip(phone.times, phone.values, strict=True):
+            yield {"device": "phone", "time": time, "x": x, "y": y, "z": z, "accuracy": np.int64(3)}
+
+    assert [event async for event in watch(messages())] == events_of(phone) and "skipped" in caplog.text
 
 
 async def test_leaving_a_watch_early_leaves_no_task_behind(phone):

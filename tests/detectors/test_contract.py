@@ -190,3 +190,12 @@ def test_a_step_is_found_among_awkward_numbers(name, kind, rng):
         hit = any(abs(event.index - at) <= 8 for event in found)
         hits, others = hits + hit, others + len(found) - hit
     assert hits >= 19 and others / 20 <= allowed
+
+
+@pytest.mark.parametrize("name", ["dstem", "dstem auto", "mstem", "mstem auto", "sara"])
+@pytest.mark.parametrize("slope", [0.01, 1, -0.37])
+def test_a_clean_ramp_is_no_change_and_its_corners_are_at_most_one_each(name, slope):
+    t = np.arange(3000)
+    assert METHODS[name]().update_many(t * slope) == []
+    assert len(METHODS[name]().update_many(np.clip(t, 1000, 2000) * slope)) <= 2
+    assert [change.index for change in METHODS[name]().update_many(t * slope + steps(3000, 1500, 5))] == [1500]

@@ -199,3 +199,10 @@ def test_a_gzip_that_is_cut_off_is_read_as_far_as_it_goes(inspect):
 def test_each_symbol_in_a_file_is_a_stream(inspect):
     facts = inspect(table("date,symbol,close", lambda d, p: f"{d},AA,{p}\n{d},BB,7", DAYS)).facts
     assert (facts["streams"], facts["samples"], facts["last"]) == (["AA", "BB"], 80, [1539.25])
+
+
+def test_a_time_that_never_changes_is_passed_over_and_sensor_ids_are_streams(inspect):
+    facts = inspect(
+        table("_start,_time,sensor_id,_value", lambda d, p: f"2026-01-01,{d},1,{p}\n2026-01-01,{d},2,7", DAYS)
+    ).facts
+    assert (facts["time_columns"], facts["streams"], facts["last"]) == (["_time"], ["1", "2"], [1539.25])

@@ -65,3 +65,8 @@ def test_what_would_fail_is_refused_before_the_work(command, phone, tmp_path, mo
     assert "folder does not exist" in command(*replay, tmp_path / "none/a.png").error
     monkeypatch.setattr(plotting, "find_spec", lambda _: None)
     assert "[plot]" in command(*replay, tmp_path / "a.png").error
+
+
+def test_a_frames_time_column_is_its_clock(phone):
+    frame = pd.DataFrame(np.column_stack([phone.times, phone.values]), columns=["time", *"xyz"])
+    assert plot(frame).axes[0].get_title("left") == "signal: 6 segments"

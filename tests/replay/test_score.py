@@ -47,6 +47,7 @@ def test_the_tolerance_can_be_set(score):
     "labels",
     [
         "time\n2026-09-21T14:30:00Z\n2026-09-21 14:46:40",
+        "time\n2026-09-21 14:30:00\n2026-09-21 14:46:40",
         "2000\n1000",
         "\ufeffWhat;Time (ms)\r\nup;1000000\r\nup;2000000",
     ],
@@ -71,7 +72,7 @@ def test_bad_labels_are_refused_with_their_place(score, labels, words):
 
 
 def test_tuning_finds_settings_that_hold_on_later_labels_and_saves_them(score, command):
-    faint = replace(PHONE.batch(), values=PHONE.field / 10)
+    faint = replace(PHONE.batch(), values=PHONE.field / 1e6)
     facts = score(faint, rows(PHONE.gestures), "--tune").facts
     assert (facts["labels"], facts["f1"]) == (8, 1) and facts["untuned_f1"] < 0.6
     assert len(command("replay", "log.csv", "--config", facts["config"]).events) == 40
@@ -88,3 +89,10 @@ def test_tuning_does_not_replace_a_file_of_the_users(score, tmp_path):
     (tmp_path / "mine.toml").write_text("alpha = 0.1")
     assert "--save" in score(PHONE.batch(), rows(PHONE.gestures), "--tune", "--save", "mine.toml").error
     assert (tmp_path / "mine.toml").read_text() == "alpha = 0.1"
+
+
+def test_a_log_without_times_needs_its_rate(command, tmp_path):
+    np.savetxt(tmp_path / "log.csv", PHONE.field, "%.2f", ",", header="x,y,z", comments="")
+    (tmp_path / "labels.csv").write_text(rows(PHONE.gestures))
+    arguments = "score", tmp_path / "log.csv", "--labels", tmp_path / "labels.csv"
+    assert "--rate" in command(*arguments).error and command(*arguments, "--rate", 100).facts["f1"] == 1

@@ -76,10 +76,9 @@ class Decoder:
             if payload.startswith(b"\xef\xbb\xbf"):
                 return self.decode(text.lstrip("\ufeff").encode(), origin, place)
             message = text
-        return self.interpret(message, origin, place)
+        return self._interpret(message, origin, place)
 
-    def interpret(self, message: Any, origin: str, place: str | None = None) -> list[Batch]:
-        """Like `decode`, for a message that is parsed already."""
+    def _interpret(self, message: Any, origin: str, place: str | None) -> list[Batch]:
         context, tally = self.context, self.context.tally
         self._messages += 1
         context.origin, context.place = origin, place or f"{origin}, message {self._messages}"

@@ -15,7 +15,7 @@ from ...stream.errors import BadData, excerpt
 
 MOST_FIELDS = 1000
 DEEPEST = 16
-_NOT_CHANNELS = {"id", "seq", "sequence", "index"}
+_NOT_CHANNELS = {"", "id", "seq", "sequence", "index"}
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ def _under_header(cells: list[str], header: list[str], context: Context) -> Batc
         raise BadData(f"the header has no {missing[0]}")
     time = [context.seconds(record[keys.time], keys.time)] if keys.time else None
     values = [[number(record[key] or None, key) for key in keys.channels]]
-    return context.batch(record.get(keys.device or ""), keys.channels, values, time, keys.quantity)
+    return context.batch(record[keys.device] if keys.device else None, keys.channels, values, time, keys.quantity)
 
 
 def of_rows(rows: Sequence[Sequence[Any]], context: Context) -> list[Batch]:

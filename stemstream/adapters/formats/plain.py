@@ -64,7 +64,7 @@ def _one(record: Any, context: Context) -> list[Batch]:
         raise BadData(f"it has no {keys.time}")
     time = [context.seconds(flat[keys.time], keys.time)] if keys.time else None
     values = [[number(flat.get(key), key) for key in keys.channels]]
-    return [context.batch(flat.get(keys.device or ""), keys.channels, values, time, keys.quantity)]
+    return [context.batch(flat[keys.device] if keys.device else None, keys.channels, values, time, keys.quantity)]
 
 
 def _keys(record: dict[str, Any], context: Context) -> Keys:
