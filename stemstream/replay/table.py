@@ -82,6 +82,11 @@ def _split(line: str, delimiter: str) -> list[str]:
     return stamp + cells
 
 
+def _is_comment(line: str) -> bool:
+    """A row may begin with a spreadsheet's error, such as #DIV/0!, and is then a bad row."""
+    return line.lstrip().startswith(_COMMENT) and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
+
+
 def _filled(cells: list[str]) -> int:
     """The number of cells up to the last that holds something."""
     return next((k for k in range(len(cells), 0, -1) if cells[k - 1].strip()), 0)
@@ -91,7 +96,7 @@ class Delimited(Table):
     def __init__(self, file: TextFile) -> None:
         self._file = file
         lines = list(islice((each for each in self._lines() if each[1].strip(' \t,;|"\ufeff')), HEAD))
-        body = [(number, line) for number, line in lines if not line.lstrip().startswith(_COMMENT)]
+        body = [(number, line) for number, line in lines if not _is_comment(line)]
         if not body:
             raise SetupError(f"{file.name} holds no rows")
         if max(body[len(body) // 2][1].count(mark) for mark in ",;\t|") >= MOST_COLUMNS:
@@ -122,7 +127,7 @@ class Delimited(Table):
             if self.delimiter == " ":
                 cells = re.findall(r"[^\s(]+(?:\s*\([^)]*\))?", line.lstrip("#/%@ ").replace('"', ""))
             if len(cells) >= self._needed and not (self._needed == 1 and self._width == 1 and line.startswith("@")):
-                above.append((number, cells, line.lstrip().startswith(_COMMENT)))
+                above.append((number, cells, _is_comment(line)))
         above = [each for each in above if not each[2]] or above
         named = [
             (number, cells)
@@ -188,7 +193,7 @@ class Delimited(Table):
     def _rows(self, first: int, text: str) -> Iterator[Row]:
         lines, used = text.split("\n"), 0
         for k, line in enumerate(lines):
-            if k < used or (line.lstrip().startswith(_COMMENT) and not line.startswith("#N/A")):
+            if k < used or _is_comment(line):
                 continue
             cells = _split(line, self.delimiter)
             if line.count('"') % 2:  # A quoted cell may hold line ends.

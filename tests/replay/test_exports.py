@@ -206,3 +206,7 @@ def test_a_time_that_never_changes_is_passed_over_and_sensor_ids_are_streams(ins
         table("_start,_time,sensor_id,_value", lambda d, p: f"2026-01-01,{d},1,{p}\n2026-01-01,{d},2,7", DAYS)
     ).facts
     assert (facts["time_columns"], facts["streams"], facts["last"]) == (["_time"], ["1", "2"], [1539.25])
+
+
+def test_a_row_that_begins_with_a_spreadsheet_error_is_counted(inspect):
+    assert inspect("time,value\n1,5\n#DIV/0!,6\n# a remark\n3,7\n4,8\n").facts["skipped"] == 1
