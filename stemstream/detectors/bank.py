@@ -251,6 +251,7 @@ def _take_reading(guard: Record, scale: Record, track: Record, readings: Array, 
         # Each term is a source of doubt. The estimate's measured scatter levels off, hence the constant.
         count = max(guard.jitter_count, 1.0)
         doubt = 1 / track.ratio_freedom + 2.3 / (count * math.sqrt(math.sqrt(count))) + 1 / 400
+        doubt += (1 - guard.busy) / 30  # Repeated readings tell less than their number suggests.
         track.freedom = 1 / (doubt + tail_doubt(track.wildness, scale.reach))
     elif noisy:
         track.sd, track.freedom = math.inf, 0.0
