@@ -23,7 +23,7 @@ def _opening(text: str) -> str:
 
 
 def is_json(file: TextFile) -> bool:
-    return bool(re.match(r'\s*(\{\s*"|\[\s*([{\[\]]|[-\d."][^\]\n]*[,\n]))', _opening(next(file.pieces()))))
+    return bool(re.match(r'(\{\s*"|\[\s*([{\[\]]|[-\d."][^\]\n]*[,\n]))', _opening(next(file.pieces()))))
 
 
 def _flat(value: Any, path: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:

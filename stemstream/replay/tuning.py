@@ -28,10 +28,11 @@ def tune(trial: Trial, settings: Settings, tally: Tally) -> tuple[Settings, dict
     cut = float(min(labels[count - 1, -1], labels[count, 0]) + labels[count, 0]) / 2
     events = untuned = trial.events(settings, tally)
     best = trial.score(events, before=cut)["f1"]
+    sizes = _sizes_in(trial, cut)
     for _ in range(2):
         for name in ("min_size", "bandwidth", "hold", "alpha"):
             near = _alternatives(name, settings.resolved(trial.batch.quantity), untuned, cut)
-            for value in [*near, *(_sizes_in(trial, cut) if name == "min_size" else ())]:
+            for value in [*near, *(sizes if name == "min_size" else ())]:
                 try:
                     other = Settings.model_validate(settings.given() | {name: value})
                     found = trial.events(other, Tally(quiet=True))

@@ -83,8 +83,7 @@ def test_even_a_malformed_address_is_shown_without_its_secret(address):
 def test_a_devices_name_stays_text_in_topics_files_and_logs(launch, broker, tmp_path, phone):
     client = broker.client("#")
     process = launch("run", "-", "--to", f"{broker.url}/out", "--to", tmp_path / "events.csv", "--home-assistant")
-    process.popen.stdin.write(plain(phone, device=NAME))
-    process.popen.stdin.close()
+    process.finish(plain(phone, device=NAME))
     client.await_events(12)
     assert process.wait() == 0 and {event["stream"] for event in client.events} == {NAME}
     ours = [topic.split("/") for topic, _ in client.messages if topic != "out/status"]

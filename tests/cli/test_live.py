@@ -55,8 +55,7 @@ def test_a_published_log_gives_the_events_of_its_replay(launch, command, broker,
 
 def test_home_assistant_gets_a_motion_sensor_with_availability(launch, broker, phone):
     client, process = broker.client("#"), launch("run", "-", "--to", f"{broker.url}/stem", "--home-assistant")
-    process.popen.stdin.write(plain(phone, device="Desk phone") + "\n")
-    process.popen.stdin.flush()
+    process.send(plain(phone, device="Desk phone") + "\n")
     client.await_events(12)
 
     def told(topic):

@@ -90,9 +90,12 @@ class Bridge:
             if left := self._producer.flush(_GRACE):
                 self._tally.drop("undelivered", count=left)
 
+    def _now(self) -> float:
+        return time.monotonic() - self._held_up
+
     async def _send(self, parcels: list[Parcel]) -> None:
         self._write(parcels)
-        for stream in self._silences.due(time.monotonic() - self._held_up):
+        for stream in self._silences.due(self._now()):
             self._produce(stream, to_json(self._header | {"stream": stream, "silent": True}))
         await self._confirmed()
         for parcel in parcels:
@@ -100,7 +103,7 @@ class Bridge:
                 parcel.done()
 
     def _write(self, parcels: list[Parcel]) -> None:
-        now = time.monotonic() - self._held_up
+        now = self._now()
         for batch in (batch for parcel in parcels for batch in parcel.batches if isinstance(batch, Batch)):
             if self._silences.admits(batch.stream, self._live.max_streams):
                 self._silences.hear(batch.stream, now)

@@ -21,13 +21,13 @@ try:
 except ModuleNotFoundError:
     raise SetupError('Kafka needs Quix Streams; in the project\'s folder, run: pip install ".[kafka]"') from None
 
-_FIRST_CONTACT = 10.0
+_PROBES = 10
 
 
 def topic_address(text: str, role: str) -> Address:
-    if scheme_of(text) != "kafka" or not re.fullmatch(r"[\w.-]{1,249}", Address.parse(text).path, re.ASCII):
-        raise SetupError(f"{role} should be a Kafka topic, as in kafka://host:9092/name, got {redacted(text)}")
-    return Address.parse(text)
+    if scheme_of(text) == "kafka" and re.fullmatch(r"[\w.-]{1,249}", (address := Address.parse(text)).path, re.ASCII):
+        return address
+    raise SetupError(f"{role} should be a Kafka topic, as in kafka://host:9092/name, got {redacted(text)}")
 
 
 def client_settings(address: Address, options: Connection, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -57,7 +57,7 @@ def _probe(address: Address, settings: dict[str, Any]) -> None:
     """The client would otherwise keep trying in silence."""
     errors: list[str] = []
     probe = AdminClient(settings | {"error_cb": lambda error: errors.append(error.str()), "log_level": 0})
-    for _ in range(round(_FIRST_CONTACT)):
+    for _ in range(_PROBES):
         try:
             probe.list_topics(timeout=1)
             return
