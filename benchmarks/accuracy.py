@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from stemstream import DStem, MStem, SaRa, SRSaRa, detect
+from stemstream.parsing.input_options import Reading
 from stemstream.replay import simulation
-from stemstream.replay.log import Log
-from stemstream.replay.scoring import Trial, match
-from stemstream.stream.reading import Reading
+from stemstream.replay.logs.log import Log
+from stemstream.replay.scoring.matching import Trial, match
+from stemstream.stream.counts import Tally
 from stemstream.stream.settings import Settings
-from stemstream.stream.tally import Tally
 from tests.support.running import batch, events_of, spans
 from tests.support.signals import NOISES, noise, run, steps, zigzag
 

@@ -12,12 +12,12 @@ import numpy as np
 import psutil
 
 from stemstream.adapters.formats import Decoder
+from stemstream.parsing.input_options import Reading
 from stemstream.replay import simulation
-from stemstream.replay.log import Log
+from stemstream.replay.logs.log import Log
+from stemstream.stream.counts import Tally
 from stemstream.stream.hub import Hub, Live
-from stemstream.stream.reading import Reading
 from stemstream.stream.settings import Settings
-from stemstream.stream.tally import Tally
 from tests.support.running import Process, cut, plain
 
 from .report import best_times, table

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stemstream import DStem, GaussianNoise, MStem, SaRa, detect, single_change
-from stemstream.detectors import ranks
+from stemstream.detectors.methods import ranks
 from tests.support.signals import noise, rates, run, steps, zigzag
 
 from .report import table

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .adapters.service import watch
-    from .detectors.dstem import DStem
-    from .detectors.events import Change, End, Start
-    from .detectors.mstem import MStem
-    from .detectors.noise import GaussianNoise
-    from .detectors.sara import SaRa
+    from .detectors.core.events import Change, End, Start
+    from .detectors.core.noise import GaussianNoise
+    from .detectors.methods.dstem import DStem
+    from .detectors.methods.mstem import MStem
+    from .detectors.methods.sara import SaRa
+    from .detectors.methods.srsara import SRSaRa
     from .detectors.segmenter import Segmenter
-    from .detectors.single import SingleChange, single_change
-    from .detectors.srsara import SRSaRa
-    from .detectors.whole import detect
-    from .replay.plotting import plot
+    from .detectors.whole.detect import detect
+    from .detectors.whole.single_change import SingleChange, single_change
+    from .replay.plots.plotting import plot
     from .stream.records import ChangeEvent, EndEvent, StartEvent
 
 __all__ = [
@@ -40,16 +40,16 @@ __all__ = [
 # Each name is loaded when it is first used, so a program pays only for the libraries that it needs.
 _MODULES = {
     "adapters.service": ("watch",),
-    "detectors.dstem": ("DStem",),
-    "detectors.events": ("Change", "End", "Start"),
-    "detectors.mstem": ("MStem",),
-    "detectors.sara": ("SaRa",),
-    "detectors.single": ("SingleChange", "single_change"),
-    "detectors.srsara": ("SRSaRa",),
-    "detectors.whole": ("detect",),
-    "detectors.noise": ("GaussianNoise",),
+    "detectors.methods.dstem": ("DStem",),
+    "detectors.core.events": ("Change", "End", "Start"),
+    "detectors.methods.mstem": ("MStem",),
+    "detectors.methods.sara": ("SaRa",),
+    "detectors.whole.single_change": ("SingleChange", "single_change"),
+    "detectors.methods.srsara": ("SRSaRa",),
+    "detectors.whole.detect": ("detect",),
+    "detectors.core.noise": ("GaussianNoise",),
     "detectors.segmenter": ("Segmenter",),
-    "replay.plotting": ("plot",),
+    "replay.plots.plotting": ("plot",),
     "stream.records": ("ChangeEvent", "EndEvent", "StartEvent"),
 }
 

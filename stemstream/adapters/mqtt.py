@@ -2,6 +2,7 @@
 
 All use of aiomqtt's and paho's private parts is in `Link`.
 """
+# ruff: noqa: SLF001
 
 import asyncio
 import socket
@@ -12,8 +13,8 @@ from typing import Any, NamedTuple
 import aiomqtt
 from paho.mqtt.client import PUBACK, MQTTMessage
 
+from ..stream.counts import Tally
 from ..stream.errors import SetupError
-from ..stream.tally import Tally
 from .address import Address
 from .connection import BackOff, Connection, silent, trouble
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..parsing.input_options import Reading
 from ..stream.errors import validated
 from ..stream.hub import Live
-from ..stream.reading import Reading
 from ..stream.settings import Settings
 from .connection import Connection
 

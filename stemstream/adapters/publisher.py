@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import aiomqtt
 
+from ..stream.counts import Tally
 from ..stream.errors import SetupError
-from ..stream.tally import Tally
 from .address import Address
 from .connection import Connection
 from .mqtt import Link, Publication, connect, keep_connected

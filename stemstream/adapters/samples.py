@@ -5,8 +5,8 @@ import math
 from collections.abc import AsyncIterable
 
 from ..stream.batch import Batch, Pause
+from ..stream.counts import Tally
 from ..stream.errors import SetupError
-from ..stream.tally import Tally
 from .address import Address, redacted, scheme_of
 from .connection import Connection
 from .mqtt import SCHEMES, Publication

@@ -9,9 +9,9 @@ import ifaddr
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from ..stream.counts import log
 from ..stream.errors import SetupError
 from ..stream.pipeline import Pipeline
-from ..stream.tally import log
 from .address import Address, cannot_listen, is_loopback
 from .connection import Connection, silent
 from .formats import LARGEST_MESSAGE

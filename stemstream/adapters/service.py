@@ -8,12 +8,12 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from ..stream.counts import Tally
 from ..stream.hub import Hub
 from ..stream.inbox import Inbox, Parcel, Source
 from ..stream.outbox import Sink
 from ..stream.pipeline import Pipeline
 from ..stream.records import Event
-from ..stream.tally import Tally
 from .formats import Decoder
 from .options import Options
 from .sources import transport_for

@@ -13,13 +13,13 @@ from ..adapters.formats import Decoder
 from ..adapters.options import Options
 from ..adapters.sources import transport_for
 from ..adapters.sources.base import Intake
-from ..replay.recording import Recorder
+from ..replay.logs.recording import Recorder
+from ..stream.counts import Tally, log
 from ..stream.errors import SetupError
 from ..stream.hub import Hub
 from ..stream.inbox import Inbox
 from ..stream.pipeline import Pipeline
 from ..stream.store import Store
-from ..stream.tally import Tally, log
 from .config import Wiring, gather
 from .flags import Given
 from .session import Session, on_signals

@@ -8,14 +8,16 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from ..adapters.options import Options
-from ..detectors.single import Test
-from ..replay import inspection, pacing, plotting, simulation
-from ..replay.log import Log
-from ..replay.tape import Tape
+from ..detectors.whole.single_change import Test
+from ..replay import pacing, simulation
+from ..replay.logs import inspection
+from ..replay.logs.log import Log
+from ..replay.plots import plotting
+from ..replay.plots.traces import Tape
+from ..stream.counts import Tally, log
 from ..stream.errors import SetupError, validated
 from ..stream.hub import Hub
 from ..stream.settings import Duration
-from ..stream.tally import Tally, log
 from . import console
 from .config import Wiring, gather
 from .flags import Given
@@ -71,14 +73,15 @@ def replay(path: Path, speed: float | None, whole: bool, picture: Path | None, f
 
 def score(path: Path, labelled: Path, tolerance: str | None, save_to: Path | None, flags: Given) -> None:
     """With `save_to`, the settings are tuned."""
-    from ..replay import labels, offline, scoring, tuning
+    from ..replay import offline
+    from ..replay.scoring import labels, matching, tuning
 
     within = validated(_Tolerance, {"tolerance": tolerance}, flags=True).tolerance
     if save_to:
         tuning.check(save_to)
     with opened(path, flags) as (samples, options, _, tally):
-        batch, settings = scoring.only_stream(offline.whole_streams(samples), options.settings), options.settings
-    trial = scoring.Trial.of(batch, labels.read(labelled, batch, options.reading), settings, within)
+        batch, settings = matching.only_stream(offline.whole_streams(samples), options.settings), options.settings
+    trial = matching.Trial.of(batch, labels.read(labelled, batch, options.reading), settings, within)
     if save_to is None:
         facts = trial.score(trial.events(settings, tally))
     else:

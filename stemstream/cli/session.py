@@ -10,12 +10,12 @@ from typing import Any
 
 from ..adapters.options import Options
 from ..adapters.sinks import sinks_for
+from ..stream.counts import log
 from ..stream.hub import Hub
 from ..stream.inbox import Source
 from ..stream.outbox import Sink
 from ..stream.pipeline import Pipeline
 from ..stream.store import Store
-from ..stream.tally import log
 from .config import Wiring
 
 

@@ -1,43 +1,22 @@
 """Everything numeric that one stream needs, put together: prices, a method, segments."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import prices
-from .base import NO_TRACE, ChangeDetector, Detector, SegmentDetector
-from .bursts import Bursts
-from .compiled import Array, Floats
-from .events import Change, End, Kind, Start
-from .methods import METHODS, Method
-from .movements import Movements
-from .pulses import Pulses
-from .ring import NEVER
-from .scales import Bandwidth
-from .snapshot import Snapshot
+from .core import prices
+from .core.base import NO_TRACE, ChangeEngine, Engine
+from .core.compiled import Array, Floats
+from .core.events import Change, End, Start
+from .core.plan import Plan
+from .core.snapshot import Snapshot
+from .methods import METHODS
+from .segments import segment_engine
+from .segments.bursts import Bursts
 
-Shape: TypeAlias = Literal["movement", "pulse", "burst"]
 Found: TypeAlias = Change | Start | End
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What to look for. Lengths are in samples."""
-
-    method: Method
-    bandwidth: Bandwidth
-    alpha: float
-    changes: bool
-    segments: Shape | None
-    min_size: float = 0.0
-    min_changes: int = 1
-    hold: int = 1
-    max_duration: int = NEVER // 2
-    prices: bool = False
-    kind: Kind | None = None
 
 
 class Chain:
@@ -45,8 +24,8 @@ class Chain:
 
     def __init__(self, plan: Plan, channels: int) -> None:
         self._plan, self._channels, self._seen = plan, channels, np.zeros(1, np.int64)
-        self._segmenter = _segmenter(plan)
-        self._detector: ChangeDetector | None = None
+        self._segmenter = segment_engine(plan)
+        self._detector: ChangeEngine | None = None
         self._bursts: Bursts | None = None
         self._prices: prices.Prices | None = None
         if plan.changes or self._segmenter is None:
@@ -58,23 +37,23 @@ class Chain:
                 self._bursts = Bursts(lag, plan.min_size, plan.min_changes, plan.hold, plan.max_duration)
             if plan.prices:
                 self._prices = prices.Prices(channels, lag, 4 if plan.bandwidth == "auto" else plan.bandwidth)
-                self._detector._least_step = 1.0
-        self._loops: dict[str, Detector[Any]] = {
+                self._detector.least_step = 1.0
+        self._loops: dict[str, Engine[Any]] = {
             name: loop for name, loop in (("segmenter", self._segmenter), ("detector", self._detector)) if loop
         }
         first = next(iter(self._loops.values()))
         self.lag: int = max(part.lag for part in (self._segmenter, self._detector, self._bursts) if part)
-        self.warm_up = first._warm_up + plan.prices * prices.WARM_UP
-        self.trace_delay = first._delay
+        self.warm_up = first.warm_up + plan.prices * prices.WARM_UP
+        self.trace_delay = first.delay
 
     def feed(self, rows: Floats, trace: Floats = NO_TRACE) -> list[Found]:
         """`rows` must be as `as_rows` returns them."""
         if self._detector is None:
-            return self._loops["segmenter"]._feed(rows, trace)
+            return self._loops["segmenter"].feed(rows, trace)
         self._seen += len(rows)
-        edges = self._segmenter._feed(rows, trace) if self._segmenter else []
+        edges = self._segmenter.feed(rows, trace) if self._segmenter else []
         walk = self._prices.walk(rows) if self._prices else rows
-        return self._merged(self._detector._feed(walk, NO_TRACE if self._segmenter else trace), edges, rows)
+        return self._merged(self._detector.feed(walk, NO_TRACE if self._segmenter else trace), edges, rows)
 
     def flush(self) -> list[Found]:
         edges = self._segmenter.flush() if self._segmenter else []
@@ -102,20 +81,11 @@ class Chain:
         return arrays
 
     def snapshot(self) -> Snapshot:
-        parts = ((name, loop._snapshot()) for name, loop in self._loops.items())
+        parts = ((name, loop.snapshot()) for name, loop in self._loops.items())
         return self._arrays() | {f"{name}.{key}": array for name, part in parts for key, array in part.items()}
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         for name, array in self._arrays().items():
             array[...] = saved[name]
         for name, loop in self._loops.items():
-            loop._restore({key.partition(".")[2]: array for key, array in saved.items() if key.startswith(f"{name}.")})
-
-
-def _segmenter(plan: Plan) -> SegmentDetector | None:
-    """The segmenters that read the derivative themselves. Without one, segments are bursts of changes."""
-    if plan.method != "dstem" or plan.bandwidth == "auto" or plan.prices or plan.segments in (None, "burst"):
-        return None
-    if plan.segments == "pulse":
-        return Pulses(plan.bandwidth, plan.alpha, plan.min_size, plan.max_duration)
-    return Movements(plan.bandwidth, plan.alpha, plan.min_size, plan.hold, plan.max_duration)
+            loop.restore({key.partition(".")[2]: array for key, array in saved.items() if key.startswith(f"{name}.")})

@@ -1,13 +1,15 @@
 """The public face of the three ways to segment."""
 
-from typing import cast, get_args
+from typing import cast
 
 from numpy.typing import ArrayLike
 
-from .chain import Chain, Plan, Shape
-from .checks import WIDEST, as_rows, between, one_of, rate_of_error
-from .events import End, Start
+from .chain import Chain
+from .core.arguments import WIDEST, as_rows, between, one_of, rate_of_error
+from .core.events import End, Start
+from .core.plan import Plan
 from .methods import METHODS, Method
+from .segments import SHAPES, Shape
 
 
 class Segmenter:
@@ -48,13 +50,13 @@ class Segmenter:
     ) -> None:
         usual = 4 * METHODS[one_of("method", method, METHODS)].stretch
         bandwidth = between("bandwidth", usual if bandwidth is None else bandwidth, 0.5, WIDEST)
-        longest = (30 if shape == "pulse" else 1000) * bandwidth
+        longest = SHAPES[one_of("shape", shape, SHAPES)].longest * bandwidth
         self._plan = Plan(
             method=method,
             bandwidth=bandwidth,
             alpha=rate_of_error(alpha),
             changes=False,
-            segments=one_of("shape", shape, get_args(Shape)),
+            segments=shape,
             min_size=between("min_size", min_size, 0),
             hold=round(between("hold", 10 * bandwidth if hold is None else hold, 1, 1e15)),
             max_duration=round(between("max_duration", longest if max_duration is None else max_duration, 1, 1e15)),

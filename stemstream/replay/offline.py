@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ..detectors.bursts import Bursts
-from ..detectors.chain import Found, Plan
-from ..detectors.compiled import Array, Floats
-from ..detectors.events import Change
-from ..detectors.prices import Prices
-from ..detectors.single import Test, single_change
-from ..detectors.whole import judge
-from ..stream import advice, clock, records
+from ..detectors.chain import Found
+from ..detectors.core.compiled import Array, Floats
+from ..detectors.core.events import Change
+from ..detectors.core.plan import Plan
+from ..detectors.core.prices import Prices
+from ..detectors.segments import segment_engine
+from ..detectors.segments.bursts import Bursts
+from ..detectors.whole.detect import judge
+from ..detectors.whole.single_change import Test, single_change
+from ..stream import clock, notices, records
 from ..stream.batch import Batch, Pause
+from ..stream.counts import Tally, log
 from ..stream.errors import SetupError
+from ..stream.event_writer import Scribe
 from ..stream.history import History
 from ..stream.inbox import Inbox, Parcel, Source
 from ..stream.records import Event
-from ..stream.scribe import Scribe
 from ..stream.settings import Settings, in_samples
 from ..stream.stream import Stream
-from ..stream.tally import Tally, log
 
 
 def whole_streams(batches: Iterable[Batch | Pause]) -> list[Batch]:
@@ -51,12 +53,12 @@ def events(batch: Batch, given: Settings, tally: Tally) -> list[Event]:
     if rate is None and settings.needs_rate:
         raise SetupError(f"{batch.stream} has no rate, and the {settings.preset} preset is set in seconds; give --rate")
     plan = settings.plan(rate or 1)
-    log.info(advice.chosen(batch.stream, batch.channels, rate, settings) + "; judged whole")
-    advice.on_values(batch.stream, batch.values, settings, tally)
-    advice.Independence(batch.stream, settings, tally).check(batch.values)
+    log.info(notices.chosen(batch.stream, batch.channels, rate, settings) + "; judged whole")
+    notices.on_values(batch.stream, batch.values, settings, tally)
+    notices.Independence(batch.stream, settings, tally).check(batch.values)
 
     gaps = np.flatnonzero(np.abs(np.diff(times)) > max(settings.gap, clock.GAP_PERIODS * period)) + 1
-    by_bursts = plan.segments is not None and (plan.segments == "burst" or plan.method != "dstem" or plan.prices)
+    by_bursts = plan.segments is not None and segment_engine(plan) is None
     changes = _changes(batch.values, plan, gaps if period else gaps[:0]) if plan.changes or by_bursts else []
     found: list[Found] = [change for change in changes if abs(change.size) >= plan.min_size]
     if by_bursts:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..detectors.compiled import Floats
+from ..detectors.core.compiled import Floats
 from ..stream.batch import Batch
 
 _EARTH = (20.0, -10.0, -40.0)

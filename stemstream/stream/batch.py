@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-from ..detectors.compiled import Floats
-from ..detectors.events import Reason
+from ..detectors.core.compiled import Floats
+from ..detectors.core.events import Reason
 
 Quantity: TypeAlias = Literal["magnetometer", "price", "other"]
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..detectors.compiled import Array, Floats, Record, entry_point, inlined, record, records
+from ..detectors.core.compiled import Array, Floats, Record, entry_point, inlined, record, records
 
 STEADY, GAP, RESTART, NEW_RATE = range(4)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..detectors.compiled import Floats
+from ..detectors.core.compiled import Floats
 
 
 class History:

@@ -10,15 +10,15 @@ from typing import get_args
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from . import advice
+from . import notices
 from .batch import Batch, Pause, Quantity
+from .counts import Tally, log
 from .errors import SetupError
 from .order import Order
 from .packing import pack, unpack
 from .records import Event
 from .settings import Duration, Settings
 from .stream import Status, Stream, Watcher
-from .tally import Tally, log
 
 _MISFITS = 50
 """Batches in a row with other channels, after which those are the stream's channels."""
@@ -217,7 +217,7 @@ class Hub:
             self.recorder(pause)
         events = stream.interrupt(pause.reason, self.watcher(stream.name))
         if pause.reason == "stop" and not stream.warm:
-            advice.on_short_input(stream.name, stream.taken, self.tally)
+            notices.on_short_input(stream.name, stream.taken, self.tally)
         return events
 
     def _note(self, name: str, entry: _Entry, events: list[Event]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .batch import Batch
-from .tally import Tally
+from .counts import Tally
 
 MOST_WAITING = 256
 _REMEMBERED = 128

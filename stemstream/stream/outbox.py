@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections import deque
 from itertools import islice
 
+from .counts import Tally
 from .records import Event
-from .tally import Tally
 
 CAPACITY = 10_000
 """Events that may wait for one sink before the pipeline stops taking input."""

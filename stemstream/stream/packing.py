@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..detectors.snapshot import Snapshot
+from ..detectors.core.snapshot import Snapshot
 
 
 def pack(facts: dict[str, Any], arrays: Snapshot) -> bytes:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
-from ..detectors.events import Direction, Kind, Reason
+from ..detectors.core.events import Direction, Kind, Reason
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 

@@ -8,11 +8,12 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
-from ..detectors.chain import Plan, Shape
-from ..detectors.checks import WIDEST
-from ..detectors.events import Kind
+from ..detectors.core.arguments import WIDEST
+from ..detectors.core.events import Kind
+from ..detectors.core.plan import Plan
+from ..detectors.core.scales import Bandwidth
 from ..detectors.methods import METHODS, Method
-from ..detectors.scales import Bandwidth
+from ..detectors.segments import Shape
 from .batch import Quantity
 from .errors import SetupError
 

@@ -15,17 +15,17 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ..detectors.chain import Chain, Found
-from ..detectors.compiled import Array, Floats
-from ..detectors.events import Reason
-from ..detectors.snapshot import Snapshot
-from . import advice, clock
+from ..detectors.core.compiled import Array, Floats
+from ..detectors.core.events import Reason
+from ..detectors.core.snapshot import Snapshot
+from . import clock, notices
 from .batch import Batch, Quantity
+from .counts import Tally
 from .errors import SetupError
+from .event_writer import Scribe
 from .history import History
 from .records import Event
-from .scribe import Scribe
 from .settings import Settings, in_samples
-from .tally import Tally
 
 Status: TypeAlias = Literal["warming up", "quiet", "active", "stalled"]
 
@@ -66,7 +66,7 @@ class Stream:
         self._clock: Array | None = None
         self._chain: Chain | None = None
         self._planned_rate = 0.0
-        self._independence = advice.Independence(name, self.settings, tally)
+        self._independence = notices.Independence(name, self.settings, tally)
 
     @property
     def taken(self) -> int:
@@ -99,7 +99,7 @@ class Stream:
                     " give the rate in Hz with --rate"
                 )
             self.timed, times = False, (self.taken + np.arange(len(values))) / (self.settings.rate or 1.0)
-        advice.on_values(self.name, values, self.settings, self._tally)
+        notices.on_values(self.name, values, self.settings, self._tally)
         self._independence.take(values)
         return self._take(times, values, watcher)
 
@@ -156,7 +156,7 @@ class Stream:
             return False
         self._clock = clock.new_clock(period, self.settings.gap)
         self._tune(self.rate or 1.0)
-        self._tally.say("chosen", advice.chosen(self.name, self.channels, self.rate, self.settings), logging.INFO, 10)
+        self._tally.say("chosen", notices.chosen(self.name, self.channels, self.rate, self.settings), logging.INFO, 10)
         return True
 
     def _release(self) -> tuple[Floats, Floats]:
@@ -166,7 +166,7 @@ class Stream:
     def _tune(self, rate: float) -> None:
         self._build(rate)
         self._scribe.offset = self.count
-        advice.on_rate(self.name, rate, self.settings, self._tally)
+        notices.on_rate(self.name, rate, self.settings, self._tally)
 
     def _build(self, rate: float) -> None:
         self._chain, self._planned_rate = Chain(self.settings.plan(rate), len(self.channels)), rate

@@ -10,10 +10,10 @@ from selenium import webdriver
 
 from stemstream.adapters import dashboard
 from stemstream.adapters.connection import Connection
+from stemstream.stream.counts import Tally
 from stemstream.stream.hub import Hub
 from stemstream.stream.pipeline import Pipeline
 from stemstream.stream.settings import Settings
-from stemstream.stream.tally import Tally
 
 from ..conftest import require
 from ..support.live import until

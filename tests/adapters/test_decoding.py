@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stemstream.adapters.formats import FORMATS, Decoder
+from stemstream.parsing.input_options import Reading
 from stemstream.replay import simulation
+from stemstream.stream.counts import Tally
 from stemstream.stream.hub import Hub, Live
-from stemstream.stream.reading import Reading
 from stemstream.stream.settings import Settings
-from stemstream.stream.tally import Tally
 
 from ..support import producers
 

@@ -15,12 +15,12 @@ from stemstream.adapters.formats import Decoder
 from stemstream.adapters.sinks.files import EventFile
 from stemstream.adapters.sources import transport_for
 from stemstream.adapters.sources.base import Intake
+from stemstream.parsing.input_options import Reading
 from stemstream.stream import inbox, outbox
+from stemstream.stream.counts import Tally
 from stemstream.stream.hub import Hub, Live
 from stemstream.stream.pipeline import Pipeline
-from stemstream.stream.reading import Reading
 from stemstream.stream.settings import Settings
-from stemstream.stream.tally import Tally
 
 from ..support.live import until
 from ..support.mosquitto import free_port

@@ -14,7 +14,7 @@ from stemstream.adapters.address import Address, redacted
 from stemstream.adapters.connection import Connection
 from stemstream.adapters.server import token_for
 from stemstream.adapters.sinks.stdout import StandardOutput
-from stemstream.stream.tally import Tally
+from stemstream.stream.counts import Tally
 
 from ..support.running import events_of, plain
 

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stemstream.replay import simulation
+from stemstream.stream.counts import Tally
 from stemstream.stream.errors import SetupError
 from stemstream.stream.hub import Hub, Live
 from stemstream.stream.settings import Settings
-from stemstream.stream.tally import Tally
 
 from ..support.running import batch, cut, events_of, spans
 from ..support.signals import resting_phone, swing

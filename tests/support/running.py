@@ -11,9 +11,9 @@ import time
 import numpy as np
 
 from stemstream.stream.batch import Batch
+from stemstream.stream.counts import Tally
 from stemstream.stream.hub import Hub
 from stemstream.stream.settings import Settings
-from stemstream.stream.tally import Tally
 
 COMMAND = (sys.executable, "-m", "stemstream")
 PATIENCE = float(os.environ.get("STEMSTREAM_TEST_PATIENCE", 120))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from stemstream.replay.scoring import match
+from stemstream.replay.scoring.matching import match
 
 NOISES = ("white", "smooth", "correlated", "heavy", "walk")
 

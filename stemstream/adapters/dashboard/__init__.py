@@ -11,12 +11,12 @@ from importlib.resources import files
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
+from ...stream.counts import log
 from ...stream.hub import Hub
 from ...stream.outbox import Sink
 from ...stream.pipeline import Pipeline
 from ...stream.records import Event
 from ...stream.stream import Trace, Watcher
-from ...stream.tally import log
 from ..address import Address
 from ..connection import Connection
 from ..server import reachable, serving, token_for

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from ...detectors.compiled import Array
+from ...detectors.core.compiled import Array
 from ...stream.hub import Hub
 from ...stream.records import Event
 from ...stream.stream import Trace

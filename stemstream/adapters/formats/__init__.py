@@ -5,10 +5,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from pydantic_core import from_json
 
+from ...parsing.input_options import Reading
 from ...stream.batch import Batch
+from ...stream.counts import Tally
 from ...stream.errors import BadData
-from ...stream.reading import Reading
-from ...stream.tally import Tally
 from . import exchanges, lines, phones, plain
 from .context import Context
 from .keys import DEEPEST, joined

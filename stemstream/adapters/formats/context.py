@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...detectors.checks import MOST_CHANNELS
-from ...stream import moments, vocabulary
+from ...detectors.core.arguments import MOST_CHANNELS
+from ...parsing import vocabulary
+from ...parsing.input_options import LONGEST_NAME, Reading, TimeUnit
+from ...parsing.times import in_seconds, is_unix, parse_time, unix_unit
 from ...stream.batch import Batch, Quantity
+from ...stream.counts import Tally
 from ...stream.errors import BadData, excerpt
-from ...stream.reading import LONGEST_NAME, Reading, TimeUnit
-from ...stream.tally import Tally
 
 _LATEST = 1e14
 _MOST_NOTED = 30
@@ -45,17 +46,17 @@ class Context:
             try:
                 time = float(time)
             except ValueError:
-                return moments.parse(time, self.reading.date_order)
+                return parse_time(time, self.reading.date_order)
         if not isinstance(time, int | float) or isinstance(time, bool):
             raise BadData(f"{column} is {excerpt(repr(time))}, not a time")
-        return moments.in_seconds(float(time), self.unit(time, column))
+        return in_seconds(float(time), self.unit(time, column))
 
     def unit(self, time: float, column: str) -> TimeUnit:
         if unit := self.reading.time_unit or vocabulary.time_unit(column):
             return unit
         if not time > 1e11:
             return "s"
-        if (unit := moments.unix_unit(time)) is None:
+        if (unit := unix_unit(time)) is None:
             raise BadData(f"{column} is too large to be in seconds; give its unit with --time-unit")
         message = f"{self.origin}: {column} is too large to be in seconds, so it is taken as Unix {unit}"
         self.tally.say("time unit", f"{message}; --time-unit settles it", at_first=1)
@@ -92,7 +93,7 @@ class Context:
         if stamps is not None and len(stamps):
             if not abs(stamps[0] if len(stamps) == 1 else abs(stamps).max()) < _LATEST:
                 raise BadData("its time is missing or out of range")
-            calendar = moments.is_unix(float(stamps[0])) if calendar is None else calendar
+            calendar = is_unix(float(stamps[0])) if calendar is None else calendar
         number = sequence if type(sequence) is int else None
         return Batch(
             stream, tuple(channels), rows, stamps, quantity, bool(calendar) and stamps is not None, number, str(session)

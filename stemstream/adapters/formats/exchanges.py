@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...stream import moments
+from ...parsing.times import in_seconds, parse_time
 from ...stream.batch import Batch
 from ...stream.errors import BadData, excerpt
 from .context import Context
@@ -27,9 +27,9 @@ def binance(message: Any, context: Context) -> list[Batch]:
         raise _refuse(context, event.get("msg") or event["error"])
     if event.get("e") in ("trade", "aggTrade"):
         trade_id = event["t" if event["e"] == "trade" else "a"]
-        return [_trade(context, event["s"], event["p"], moments.in_seconds(float(event["T"]), unit), trade_id)]
+        return [_trade(context, event["s"], event["p"], in_seconds(float(event["T"]), unit), trade_id)]
     if event.get("e") == "kline" and event["k"]["x"]:  # A candle is sent again and again until it is final.
-        time = moments.in_seconds(float(event["k"]["t"]), unit)
+        time = in_seconds(float(event["k"]["t"]), unit)
         return [context.batch(event["s"], ("close",), [[float(event["k"]["c"])]], [time], "price", calendar=True)]
     return []
 
@@ -43,9 +43,7 @@ def coinbase(message: Any, context: Context) -> list[Batch]:
         raise _refuse(context, f"{message.get('message')} {message.get('reason', '')}".strip())
     if message["type"] not in ("match", "last_match"):
         return []
-    return [
-        _trade(context, message["product_id"], message["price"], moments.parse(message["time"]), message["trade_id"])
-    ]
+    return [_trade(context, message["product_id"], message["price"], parse_time(message["time"]), message["trade_id"])]
 
 
 def is_kraken(message: Any) -> bool:
@@ -62,6 +60,6 @@ def kraken(message: Any, context: Context) -> list[Batch]:
     if message.get("channel") != "trade":
         return []
     return [
-        _trade(context, trade["symbol"], trade["price"], moments.parse(trade["timestamp"]), trade["trade_id"])
+        _trade(context, trade["symbol"], trade["price"], parse_time(trade["timestamp"]), trade["trade_id"])
         for trade in message["data"]
     ]

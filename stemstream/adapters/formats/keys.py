@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...stream import vocabulary
+from ...parsing import vocabulary
 from ...stream.batch import Batch, Quantity
 from ...stream.errors import BadData, excerpt
 

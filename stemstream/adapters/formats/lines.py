@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ...stream import moments, vocabulary
+from ...parsing import vocabulary
+from ...parsing.times import in_seconds
 from ...stream.batch import Batch
 from ...stream.errors import BadData, excerpt
 from .context import Context
@@ -118,6 +119,6 @@ def hyperimu(message: Any, context: Context) -> list[Batch]:
             cells = _cells(record)
             at = next((k for k, cell in enumerate(cells[:2]) if _is_unix_ms(cell)), None)
             device = next((cell for cell in cells[:2] if _MAC.fullmatch(cell)), None)
-            time = None if at is None else moments.in_seconds(float(cells[at]), context.reading.time_unit or "ms")
+            time = None if at is None else in_seconds(float(cells[at]), context.reading.time_unit or "ms")
             batches.append(_of_row(cells, at, time, device, context))
     return joined(batches)

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...stream import moments, vocabulary
+from ...parsing import vocabulary
+from ...parsing.times import in_seconds
 from ...stream.batch import Batch
 from ...stream.errors import BadData
 from .context import Context
@@ -38,7 +39,7 @@ def sensor_logger(message: Any, context: Context) -> list[Batch]:
             message.get("deviceId"),
             channels,
             [[reading["values"][channel] for channel in channels] for reading in readings],
-            moments.in_seconds(np.array([reading["time"] for reading in readings], np.float64), "ns"),
+            in_seconds(np.array([reading["time"] for reading in readings], np.float64), "ns"),
             vocabulary.quantity_of(wanted) if len(channels) == 3 else "other",
             sequence=message.get("messageId"),
             session=message.get("sessionId", ""),
@@ -63,7 +64,7 @@ def phyphox(message: Any, context: Context) -> list[Batch]:
     if extra := max(map(len, columns)) - size:
         context.tally.skip(context.place, f"{extra} sample(s) lack some of their columns", extra)
     table = np.array([column[:size] for column in columns], np.float64).T
-    times = moments.in_seconds(table[:, -1], reading.time_unit or "s") if keys.time else None
+    times = in_seconds(table[:, -1], reading.time_unit or "s") if keys.time else None
     batch = context.batch(message.get(keys.device), keys.channels, table[:, : len(keys.channels)], times, keys.quantity)
     return [batch] if size else []
 
@@ -86,6 +87,6 @@ def android(message: Any, context: Context) -> list[Batch]:
         raise BadData("it has too few values")
     # An uncalibrated sensor adds its estimates of the bias.
     channels = _AXES if len(values) >= 3 else ("value",)
-    time = moments.in_seconds(float(message["timestamp"]), context.reading.time_unit or "ns")
+    time = in_seconds(float(message["timestamp"]), context.reading.time_unit or "ns")
     quantity = vocabulary.quantity_of(context.sensor)
     return [context.batch(message.get("device"), channels, [values[: len(channels)]], [time], quantity, calendar=False)]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...stream import moments
+from ...parsing.times import in_seconds
 from ...stream.batch import Batch
 from ...stream.errors import BadData, excerpt
 from . import lines
@@ -45,7 +45,7 @@ def _all_alike(records: list[dict[str, Any]], context: Context) -> list[Batch]:
     times = None
     if keys.time:
         raw = np.array([record[keys.time] for record in records], np.float64)
-        times = moments.in_seconds(raw, context.unit(float(raw[0]), keys.time))
+        times = in_seconds(raw, context.unit(float(raw[0]), keys.time))
     return [context.batch(device, keys.channels, np.array(table, np.float64).T, times, keys.quantity)]
 
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from ...stream import spelling
+from ...parsing import batch_json
 from ...stream.batch import Batch, Pause
+from ...stream.counts import Tally
 from ...stream.hub import Live
 from ...stream.inbox import Inbox, Parcel, Source
-from ...stream.tally import Tally
 from ..address import Address
 from ..threads import in_thread
 
@@ -81,7 +81,7 @@ class Bridge:
             await self._send(inbox.drain())
             reading.result()
             for stream in self._silences.streams():
-                self._produce(stream, spelling.as_json(Pause(stream, "stop", forget=True), **self._header))
+                self._produce(stream, batch_json.as_json(Pause(stream, "stop", forget=True), **self._header))
             await self._confirmed()
         finally:
             reading.cancel()
@@ -107,7 +107,7 @@ class Bridge:
         for batch in (batch for parcel in parcels for batch in parcel.batches if isinstance(batch, Batch)):
             if self._silences.admits(batch.stream, self._live.max_streams):
                 self._silences.hear(batch.stream, now)
-                self._produce(batch.stream, spelling.as_json(batch, **self._header))
+                self._produce(batch.stream, batch_json.as_json(batch, **self._header))
                 self._tally.samples += len(batch)
             else:
                 self._tally.too_many_streams(batch.stream, self._live.max_streams)

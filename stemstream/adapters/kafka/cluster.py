@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from ...stream.counts import Tally
 from ...stream.errors import SetupError
-from ...stream.tally import Tally
 from ..address import Address, redacted, scheme_of
 from ..connection import Connection, trouble
 

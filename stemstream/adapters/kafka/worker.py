@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from pydantic_core import from_json
 
-from ...stream import spelling
+from ...parsing import batch_json
 from ...stream.batch import Batch, Pause
+from ...stream.counts import Tally, log
 from ...stream.errors import SetupError
 from ...stream.hub import Hub
 from ...stream.packing import pack, unpack
 from ...stream.records import Event
 from ...stream.store import VERSION, differing
-from ...stream.tally import Tally, log
 from ..address import Address
 from ..formats import Decoder
 from ..options import Options
@@ -74,7 +74,7 @@ class Worker:
             fields = from_json(value)
             if fields["stemstream"] <= bridge.VERSION:
                 silent = "silent" in fields
-                return [] if silent else [spelling.from_fields(fields)], bool(fields["in_order"]), silent
+                return [] if silent else [batch_json.from_fields(fields)], bool(fields["in_order"]), silent
             self._tally.skip(origin, "a message comes from a newer bridge; upgrade the workers first")
         except (ValueError, TypeError, KeyError):
             self._tally.skip(origin, "a message from a bridge is damaged")

@@ -7,10 +7,10 @@ from abc import abstractmethod
 from functools import partial
 from pathlib import Path
 
+from ...stream.counts import Tally
 from ...stream.errors import SetupError
 from ...stream.outbox import Sink
 from ...stream.records import Event
-from ...stream.tally import Tally
 from ..text import spreadsheet_cell
 from ..threads import in_thread
 

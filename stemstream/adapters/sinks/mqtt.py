@@ -1,8 +1,8 @@
 """Events to `topic/<stream>/<type>`, at QoS 1."""
 
+from ...stream.counts import Tally
 from ...stream.outbox import Sink
 from ...stream.records import Event
-from ...stream.tally import Tally
 from ..address import Address
 from ..connection import Connection
 from ..mqtt import Publication

@@ -7,9 +7,9 @@ import sys
 from rich.console import Console
 from rich.text import Text
 
+from ...stream.counts import Tally
 from ...stream.outbox import SinkClosed
 from ...stream.records import Event
-from ...stream.tally import Tally
 from ..text import printable
 from .files import Appender
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ...stream.counts import Tally, log
 from ...stream.pipeline import Pipeline
-from ...stream.tally import Tally, log
 from ..connection import Connection
 from ..formats import Decoder
 

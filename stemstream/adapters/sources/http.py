@@ -5,8 +5,8 @@ from urllib.parse import quote
 
 from aiohttp import web
 
+from ...stream.counts import log
 from ...stream.inbox import Inbox, Parcel
-from ...stream.tally import log
 from ..address import Address, is_loopback
 from ..formats import LARGEST_MESSAGE
 from ..server import reachable, serving, token_for

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic_core import from_json
 from yarl import URL
 
-from ...stream import vocabulary
+from ...parsing import vocabulary
 from ...stream.batch import Batch
 from ...stream.errors import SetupError
 from ...stream.inbox import Inbox, Parcel

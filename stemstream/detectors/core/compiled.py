@@ -1,0 +1,96 @@
+"""How the per-sample code is compiled, and how its state is declared."""
+
+import logging
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numba.core.event
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[Any]
+Record: TypeAlias = Any
+"""One element of a structured array. Compiled code reads and writes its fields as attributes."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_DETECTORS = Path(__file__).parents[1]
+
+
+@cache
+def source_stamp(*folders: Path) -> int:
+    """A checksum of the code in `folders`, or with none, of all the detectors' code."""
+    files = {path for folder in folders for path in folder.glob("*.py")} if folders else _DETECTORS.rglob("*.py")
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(files)))
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # numba's cache watches only a function's own file. It may inline others from its folder and from this one.
+    function.__qualname__ += f"_{source_stamp(Path(__file__).parent, Path(function.__code__.co_filename).parent):08x}"
+    # The loops never allocate, and reference counts on their arrays would double the cost of a sample.
+    defaults = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(cache=True, **defaults | options)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls. Like all that follow, it must allocate nothing."""
+    return _compile(function, no_cpython_wrapper=False)
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that only compiled code may call. Leaving out its wrappers saves compile time."""
+    return _compile(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function that runs for every sample into its callers."""
+    return _compile(function, forceinline=True, fastmath={"contract"})
+
+
+def view(function: Function) -> Function:
+    """Like `inlined`, for a function that returns a slice, which numba allows only if it is pasted in."""
+    return _compile(function, inline="always")
+
+
+def vectorised(function: Function) -> Function:
+    """Like `inlined`, for a sum over finite numbers, which may be taken in any (fixed) order."""
+    return _compile(function, forceinline=True, fastmath={"reassoc", "contract", "nsz", "nnan"})
+
+
+class _Announcer(numba.core.event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("stemstream"):
+            self.said = True
+            logging.getLogger("stemstream").info("compiling, which takes some seconds and happens only once")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+numba.core.event.register("numba:compile", _Announcer())
+
+
+def record(**fields: Any) -> np.dtype[np.void]:
+    """The type of a state record with these named fields."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+def records(dtype: np.dtype[np.void], shape: int | tuple[int, ...] = 1, /, **values: Any) -> Array:
+    """An array of records that are zero but for `values`."""
+    array = np.zeros(shape, dtype)
+    for name, value in values.items():
+        array[name] = value
+    return array
+
+
+def constant(array: Array) -> Array:
+    """Mark an array as derived from the settings: streams share it, and a snapshot leaves it out."""
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,65 @@
+"""What the detectors return. Indices count samples from 0, missing ones included."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Kind: TypeAlias = Literal["jump", "slope"]
+Direction: TypeAlias = Literal["up", "down"]
+Reason: TypeAlias = Literal["quiet", "gap", "stall", "limit", "stop"]
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """A jump or a slope break.
+
+    `index` is the first sample after the change, and `detected_index` the sample that settled it.
+    `size` is in the data's units for a jump, and in units a sample for a slope break.
+    `channel` is the column in which the change is strongest.
+    `gradual` says that it was still under way: `index` is then its onset, and `size` the size so far.
+    """
+
+    index: int
+    detected_index: int
+    kind: Kind
+    direction: Direction
+    size: float
+    channel: int
+    p_value: float
+    gradual: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    """A segment begins: `index` is its first sample."""
+
+    index: int
+    detected_index: int
+    p_value: float
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    """The open segment ends: `index` is its last sample.
+
+    `size` is the net move from before the segment to its end, on the `channel` where it is largest.
+    """
+
+    index: int
+    detected_index: int
+    reason: Reason
+    size: float = 0.0
+    channel: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Settled:
+    """A gradual change is over: `index` is its last sample. Segmenters use this, and users never see it."""
+
+    index: int
+    detected_index: int
+
+
+def change(
+    index: int, detected_index: int, kind: Kind, size: float, channel: int, p_value: float, gradual: bool = False
+) -> Change:
+    return Change(index, detected_index, kind, "up" if size > 0 else "down", size, channel, p_value, gradual)

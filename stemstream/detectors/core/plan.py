@@ -1,0 +1,26 @@
+"""What one stream's detectors are to look for."""
+
+from dataclasses import dataclass
+
+from .events import Kind
+from .ring import NEVER
+from .scales import Bandwidth
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Lengths are in samples."""
+
+    method: str
+    """A key of `METHODS`."""
+    bandwidth: Bandwidth
+    alpha: float
+    changes: bool
+    segments: str | None
+    """A key of `SHAPES`, if starts and ends are wanted."""
+    min_size: float = 0.0
+    min_changes: int = 1
+    hold: int = 1
+    max_duration: int = NEVER // 2
+    prices: bool = False
+    kind: Kind | None = None

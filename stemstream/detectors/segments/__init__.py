@@ -1,0 +1,33 @@
+"""The table of the shapes of segment."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple, TypeAlias
+
+from ..core.base import SegmentEngine
+from ..core.plan import Plan
+from .movements import Movements
+from .pulses import Pulses
+
+Shape: TypeAlias = Literal["movement", "pulse", "burst"]
+
+
+class Entry(NamedTuple):
+    make: Callable[[Plan], SegmentEngine] | None
+    """Its engine, unless it is made of a method's changes."""
+    longest: float
+    """The default `max_duration` of a `Segmenter`, in bandwidths."""
+
+
+SHAPES: dict[str, Entry] = {
+    "movement": Entry(
+        lambda plan: Movements(float(plan.bandwidth), plan.alpha, plan.min_size, plan.hold, plan.max_duration), 1000
+    ),
+    "pulse": Entry(lambda plan: Pulses(float(plan.bandwidth), plan.alpha, plan.min_size, plan.max_duration), 30),
+    "burst": Entry(None, 1000),
+}
+
+
+def segment_engine(plan: Plan) -> SegmentEngine | None:
+    """The engine that finds a plan's segments in the samples. Without one, any segments are bursts of changes."""
+    make = SHAPES[plan.segments].make if plan.segments else None
+    return make(plan) if make and plan.method == "dstem" and plan.bandwidth != "auto" and not plan.prices else None

@@ -1,0 +1,1 @@
+"""Whole records: `detect` and `single_change`."""

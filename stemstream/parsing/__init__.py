@@ -1,0 +1,1 @@
+"""What logs and live messages share: names, units, times, numbers, and batches as JSON."""

@@ -1,0 +1,40 @@
+"""The user's word on how to read the input, for when it cannot be told from the input."""
+
+import codecs
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+from ..stream.settings import listed
+
+TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h", "d"]
+DateOrder: TypeAlias = Literal["dmy", "mdy"]
+DecimalMark: TypeAlias = Literal["point", "comma"]
+
+LONGEST_NAME = 200
+
+
+class Reading(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    columns: Annotated[tuple[str, ...], BeforeValidator(listed), Field(min_length=1, max_length=64)] | None = None
+    time_column: str | None = None
+    time_unit: TimeUnit | None = None
+    sensor: str | None = None
+    stream: Annotated[str, Field(min_length=1, max_length=LONGEST_NAME)] | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            "".encode(codecs.lookup(name or "utf-8").name)
+        except LookupError:
+            raise ValueError("should be an encoding such as utf-8 or cp1251") from None
+        return name
+
+    @property
+    def untimed(self) -> bool:
+        return (self.time_column or "").lower() == "none"

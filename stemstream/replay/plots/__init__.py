@@ -1,0 +1,1 @@
+"""Pictures of a stream and its events."""

@@ -1,0 +1,166 @@
+"""The drawing: each stream's signal and events, and under it what the detector made of them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...detectors.core.compiled import Array, Floats
+from ...detectors.core.guard import LARGEST
+from .traces import Take
+
+_CHANNELS = ("#2f6fde", "#e8890c", "#0f9d8f", "#7a5af8", "#c2255c", "#7a8699")
+_INK, _SOFT, _LINE, _SEGMENT, _CHANGE, _ALARM = "#1c2330", "#667085", "#e4e7ec", "#12875a", "#b13fc4", "#d9480f"
+_BINS = 1400
+_MOST_CANDIDATES = 200
+_HIGHEST = 100.0
+
+
+def draw(takes: Sequence[Take]) -> Figure:
+    heights = [[3] if take.scores is None else [3, 1.7] for take in takes]
+    figure = Figure(figsize=(11, sum(sum(each) + 0.6 for each in heights)), dpi=130, layout="constrained")
+    panels = figure.subfigures(len(takes), squeeze=False)[:, 0]
+    figure.get_layout_engine().set(w_pad=0.14, h_pad=0.08)  # type: ignore[union-attr, call-arg]
+    for take, ratios, panel in zip(takes, heights, panels, strict=True):
+        axes = panel.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
+        x = _horizontal(axes[-1], take)
+        for each in axes:
+            _style(each)
+            _shade(each, x, take, labelled=each is axes[0])
+        _signal(axes[0], x, take)
+        if take.scores is not None:
+            _scores(axes[1], x, take, take.scores)
+    return figure
+
+
+def _plain(text: str) -> str:
+    """Outside text, which matplotlib must not take for mathematics or for a hidden label."""
+    return "".join(c if c.isprintable() else "?" for c in text[:60]).replace("$", r"\$").lstrip("_")
+
+
+def _style(axes: Axes) -> None:
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(_LINE)
+    axes.tick_params(colors=_SOFT, labelsize=9, length=0, pad=5)
+    axes.grid(axis="y", color=_LINE, linewidth=0.7)
+    axes.set_axisbelow(True)
+    axes.margins(x=0)
+
+
+def _legend(axes: Axes) -> None:
+    options: dict[str, Any] = {"frameon": False, "fontsize": 9, "labelcolor": _SOFT, "columnspacing": 1.2}
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=9, borderpad=0, handlelength=1.4, **options)
+
+
+def _horizontal(axes: Axes, take: Take) -> Floats:
+    """Time, unless the clock ever restarts."""
+    times, count = take.batch.times, np.arange(len(take.batch), dtype=float)
+    if times is None or np.array_equal(times, count) or (np.maximum.accumulate(times) - times).max() > 1:
+        axes.set_xlabel("sample", color=_SOFT, fontsize=9)
+        axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
+        return count
+    if not take.batch.calendar:
+        axes.set_xlabel("time (s)", color=_SOFT, fontsize=9)
+        return times
+    locator: Any = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    return times / 86_400
+
+
+def _line(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
+    """With more samples than pixels: each bin's mean, over a band from its lowest to its highest value."""
+    known, step = np.abs(y) < LARGEST, len(x) // _BINS
+    gaps = np.flatnonzero(np.diff(x) > np.ptp(x) * max(0.02, 10 / len(x))) + 1
+    y, starts = np.where(known, y, np.nan), np.union1d(np.arange(0, len(x), step if step > 5 else 1), gaps)
+
+    def broken(values: Floats) -> Floats:
+        return np.insert(values, np.searchsorted(starts, gaps), np.nan)
+
+    counts = np.add.reduceat(known, starts, dtype=float)
+    axes.plot(
+        broken(x[starts]), broken(np.add.reduceat(np.nan_to_num(y), starts) / np.where(counts, counts, np.nan)), **style
+    )
+    if step > 5:
+        low, high = (broken(extreme.reduceat(y, starts)) for extreme in (np.fmin, np.fmax))
+        axes.fill_between(broken(x[starts]), low, high, color=style["color"], alpha=0.3, linewidth=0.4)
+
+
+def _spans(take: Take) -> list[tuple[int, int]]:
+    starts = {event.segment: event.index for event in take.events if event.type == "start"}
+    return [(starts[e.segment], e.index) for e in take.events if e.type == "end" and e.segment in starts]
+
+
+def _shade(axes: Axes, x: Floats, take: Take, *, labelled: bool) -> None:
+    if spans := [(x[start], max(x[end] - x[start], np.ptp(x) / 1500)) for start, end in _spans(take)]:
+        label, across = "segment" if labelled else None, axes.get_xaxis_transform()
+        axes.broken_barh(spans, (0, 1), transform=across, color=_SEGMENT, alpha=0.13, linewidth=0, label=label)
+
+
+def _signal(axes: Axes, x: Floats, take: Take) -> None:
+    batch = take.batch
+    for k, name in enumerate(batch.channels):
+        label = _plain(name) if k < len(_CHANNELS) else None
+        _line(axes, x, batch.values[:, k], color=_CHANNELS[k % len(_CHANNELS)], linewidth=1.1, label=label)
+    changes = [event for event in take.events if event.type == "change"]
+    for kind, direction, marker in (
+        ("jump", "up", "^"),
+        ("jump", "down", "v"),
+        ("slope", "up", "o"),
+        ("slope", "down", "s"),
+    ):
+        if some := [event for event in changes if (event.kind, event.direction) == (kind, direction)]:
+            at, columns = [event.index for event in some], [batch.channels.index(event.channel) for event in some]
+            size = 45 if len(changes) < 150 else 12
+            style: dict[str, Any] = {"color": _CHANGE, "edgecolors": "white", "linewidths": size / 70, "zorder": 3}
+            axes.scatter(x[at], batch.values[at, columns], size, marker=marker, label=f"{kind} {direction}", **style)
+    counts = (len(_spans(take)), "segment"), (len(changes), "change")
+    found = ", ".join(f"{count:,} {noun}{'s' * (count > 1)}" for count, noun in counts if count) or "no events"
+    axes.set_title(f"{_plain(batch.stream)}: {found}", loc="left", fontsize=11, fontweight="bold", color=_INK)
+    _legend(axes)
+
+
+def _candidates(score: Floats, threshold: Floats) -> Array:
+    """The peaks that come near the threshold, and of those the highest in each stretch of the picture."""
+    peaks = (
+        np.flatnonzero((score[1:-1] > score[:-2]) & (score[1:-1] >= score[2:]) & (score > 0.6 * threshold)[1:-1]) + 1
+    )
+    peaks = peaks[np.argsort(-score[peaks], kind="stable")]
+    highest: Array = peaks[np.unique(peaks * _MOST_CANDIDATES // len(score), return_index=True)[1]]
+    return highest
+
+
+def _told(take: Take, above: Array) -> Array:
+    """The samples that an event accounts for, and the stretches `above` the threshold that touch those."""
+    told = np.zeros(len(above), bool)
+    changes = [(2 * e.index - e.detected_index, e.detected_index) for e in take.events if e.type == "change"]
+    for first, last in _spans(take) + changes:
+        told[max(first, 0) : last + 1] = True
+    stretches = np.cumsum(~above)
+    return np.isin(stretches, stretches[told & above])
+
+
+def _scores(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
+    score, threshold = np.minimum(scores[:, 0], _HIGHEST), scores[:, 1]
+    _line(axes, x, score, color=_SOFT, linewidth=0.7)
+    sparse = slice(None, None, len(x) // _BINS + 1)
+    axes.plot(x[sparse], threshold[sparse], color=_ALARM, linewidth=1.2, dashes=(4, 2.5), label="threshold")
+    peaks = _candidates(score, threshold)
+    above, told = score[peaks] >= threshold[peaks], _told(take, score > threshold)[peaks]
+    for label, face, edge, at in (
+        ("candidate", "white", _SOFT, peaks[~above]),
+        ("significant, but no event", "white", _ALARM, peaks[above & ~told]),
+        ("event", _INK, _INK, peaks[above & told]),
+    ):
+        if len(at):
+            axes.scatter(x[at], score[at], 11, facecolors=face, edgecolors=edge, linewidths=0.7, zorder=3, label=label)
+    # A movement can be dozens of sd high, and the threshold is near four.
+    axes.set_yscale("function", functions=(lambda y: np.arcsinh(y / 4), lambda y: 4 * np.sinh(y)))
+    top = 1.2 * np.nanmax(score, initial=7)
+    axes.set_yticks([tick for tick in (0, 2, 4, 10, 30, 100) if tick < top])
+    axes.set_ylim(0, top)
+    axes.set_title("smoothed derivative, in sd of the noise", loc="left", fontsize=9, color=_SOFT)
+    _legend(axes)

@@ -1,0 +1,98 @@
+"""What a user should be told about a stream: what was chosen, and where the data does not suit it."""
+
+import numpy as np
+
+from ..detectors.core.compiled import Floats, entry_point
+from ..detectors.core.guard import LARGEST
+from ..detectors.methods import METHODS
+from .counts import Tally
+from .settings import Seconds, Settings
+
+
+def chosen(stream: str, channels: tuple[str, ...], rate: float | None, settings: Settings) -> str:
+    pace = "counted in samples" if rate is None else f"{rate:.4g} Hz" if rate >= 0.5 else f"one every {_span(1 / rate)}"
+    method = "" if settings.method == "dstem" else f", method {settings.method}"
+    return f"{stream}: columns {', '.join(channels)}; {pace}; preset {settings.preset}{method}"
+
+
+def _span(seconds: float) -> str:
+    unit, size = next(
+        (unit, size) for unit, size in (("d", 86400), ("h", 3600), ("min", 60), ("s", 1)) if seconds >= size
+    )
+    return f"{seconds / size:.3g} {unit}"
+
+
+def on_rate(stream: str, rate: float, settings: Settings, tally: Tally) -> None:
+    if isinstance(settings.bandwidth, Seconds) and settings.bandwidth.value * rate < 0.95:
+        wanted = 1 / settings.bandwidth.value
+        tally.say(
+            "low rate",
+            f"{stream}: the rate is low ({rate:.3g} Hz), so quick movements may be missed and events come late;"
+            f" set the sensor to {wanted:.3g} Hz or more",
+        )
+
+
+@entry_point
+def _unusable(values: Floats, least: float) -> tuple[int, int]:
+    """The rows with a value that is missing or not above `least`, and those of the second kind alone."""
+    rows = too_low = 0
+    for row in range(len(values)):
+        missing = low = False
+        for channel in range(values.shape[1]):
+            missing |= not abs(values[row, channel]) < LARGEST
+            low |= -LARGEST < values[row, channel] <= least
+        rows, too_low = rows + (missing or low), too_low + low
+    return rows, too_low
+
+
+def on_values(stream: str, values: Floats, settings: Settings, tally: Tally) -> None:
+    missing, too_low = _unusable(values, 0.0 if settings.prices else -np.inf)
+    tally.samples, tally.missing = tally.samples + len(values), tally.missing + missing
+    if too_low:
+        tally.say(
+            "price",
+            f"{stream}: a price of {values[values <= 0][0]:g} has no logarithm, so it counts as missing;"
+            " for values that can be zero or negative, use --preset level",
+            at_first=1,
+        )
+
+
+class Independence:
+    """Warns, once, if a method that needs independent noise is plainly not getting it."""
+
+    _SAMPLES, _LAG = 400, 6
+
+    def __init__(self, stream: str, settings: Settings, tally: Tally) -> None:
+        self._stream, self._method, self._tally = stream, settings.method, tally
+        self._first: list[Floats] | None = [] if METHODS[settings.method].assumes_independence else None
+
+    def take(self, values: Floats) -> None:
+        if self._first is not None:
+            self._first += list(values[: self._SAMPLES - len(self._first)].copy())
+            if len(self._first) == self._SAMPLES:
+                self.check(np.array(self._first))
+
+    def check(self, values: Floats) -> None:
+        """Independent samples differ from their neighbours as much as from those further off."""
+        if self._first is not None and any(map(self._is_correlated, values.T)):
+            self._tally.say(
+                "correlated",
+                f"{self._stream}: the noise is correlated or drifting, and {self._method} assumes that it is not,"
+                " so --alpha may not hold; --method dstem allows for it",
+            )
+        self._first = None
+
+    def _is_correlated(self, values: Floats) -> bool:
+        values = values[np.abs(values) < LARGEST]
+        if len(values) < 100:
+            return False
+        # The largest differences are cut down, since changes make those.
+        distances = (np.abs(values[lag:] - values[:-lag]) for lag in (1, self._LAG))
+        near, far = (np.minimum(each, np.percentile(each, 85)).mean() for each in distances)
+        return bool(far > 1.35 * near)
+
+
+def on_short_input(stream: str, samples: int, tally: Tally) -> None:
+    tally.say(
+        "short", f"{stream}: {samples:,} samples are fewer than the warm-up needs, so changes may have been missed"
+    )

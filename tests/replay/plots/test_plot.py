@@ -1,0 +1,72 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from stemstream import DStem, plot
+from stemstream.replay.plots import plotting
+
+from ...support.running import events_of, spans, write_csv
+from ...support.signals import run, steps
+
+
+def labelled(axes, label):
+    [found] = [each for each in (*axes.collections, *axes.lines) if each.get_label() == label]
+    return found
+
+
+def test_segments_are_shaded_and_the_derivative_passes_the_threshold_in_them(phone, tmp_path):
+    signal, scores = plot(write_csv(tmp_path / "phone.csv", phone)).axes
+    shaded = [path.get_extents().intervalx for path in labelled(signal, "segment").get_paths()]
+    assert np.array(shaded) == pytest.approx(np.array([span[:2] for span in spans(events_of(phone))]))
+    peaks = labelled(scores, "event").get_offsets()
+    assert all(((start < peaks[:, 0]) & (peaks[:, 0] < end)).any() for start, end in shaded)
+    assert peaks[:, 1].min() > np.nanmin(labelled(scores, "threshold").get_ydata()) > 3
+
+
+def test_a_peak_that_is_significant_but_too_small_is_shown_as_that(rng):
+    _, scores = plot(
+        steps(3000, [1000, 2000], [4, 30]) + rng.normal(size=3000), bandwidth=8, min_size=10, alpha=0.001
+    ).axes
+    for label, at in (("significant, but no event", 1000), ("event", 2000)):
+        assert labelled(scores, label).get_offsets()[:, 0].tolist() == [pytest.approx(at, abs=2)]
+
+
+def test_dated_prices_keep_their_dates(rng):
+    prices = 50 * np.exp(rng.normal(0, 0.01, 400).cumsum() + steps(400, 300, 0.3))
+    dated = pd.Series(prices, pd.bdate_range("2025-01-01", periods=400, tz="UTC"), name="Close")
+    [(day, price)] = labelled(plot(dated).axes[0], "jump up").get_offsets()
+    assert (day, price) == (dated.index[300].timestamp() / 86_400, prices[300])
+
+
+def test_a_million_samples_are_drawn_with_few_points_and_keep_their_spike(rng):
+    values = steps(10**6, 600_000, -5) + rng.normal(size=10**6)
+    values[123_456] = 70
+    signal = plot(values, alpha=0.001).axes[0]
+    assert len(labelled(signal, "value").get_xdata()) < 3000 and signal.get_ylim()[1] > 70
+    assert labelled(signal, "jump down").get_offsets()[:, 0].tolist() == [
+        c.index for c in run(DStem(alpha=0.001), values)
+    ]
+
+
+@pytest.mark.parametrize("extra", [[], ["--offline"], ["--method", "srsara"], ["--stream", "$\\x$"]])
+def test_the_command_writes_png_and_svg_and_gives_the_same_events(command, phone, tmp_path, extra):
+    replay = "replay", write_csv(tmp_path / "phone.csv", phone), *extra
+    for name in ("a.png", "a.svg"):
+        assert command(*replay, "--plot", tmp_path / name).events == command(*replay).events
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
+
+
+def test_what_would_fail_is_refused_before_the_work(command, phone, tmp_path, monkeypatch):
+    replay = "replay", write_csv(tmp_path / "phone.csv", phone), "--plot"
+    assert ".png or .svg" in command(*replay, tmp_path / "phone.csv").error
+    assert "folder does not exist" in command(*replay, tmp_path / "none/a.png").error
+    monkeypatch.setattr(plotting, "find_spec", lambda _: None)
+    assert "[plot]" in command(*replay, tmp_path / "a.png").error
+
+
+def test_a_frames_time_column_is_its_clock(phone):
+    frame = pd.DataFrame(np.column_stack([phone.times, phone.values]), columns=["time", *"xyz"])
+    assert plot(frame).axes[0].get_title("left") == "signal: 6 segments"
