@@ -34,13 +34,14 @@ class Scribe:
             "detected_index": self.offset + found.detected_index,
         }
         if isinstance(found, End):
-            return self._end(fields, history, interrupted if found.reason == "stop" else found.reason)
+            return self._end(fields, found, history, interrupted if found.reason == "stop" else found.reason)
         fields["p_value"] = significant(found.p_value, 3)
         return self._start(fields) if isinstance(found, Start) else self._change(fields, found)
 
     def _change(self, fields: dict[str, Any], found: Change) -> ChangeEvent:
         fields |= {"kind": found.kind, "size": significant(found.size, 6), "channel": self.channels[found.channel]}
-        return ChangeEvent(id=identify("change", *fields.values()), direction=found.direction, **fields)
+        name = identify("change", *fields.values())
+        return ChangeEvent(id=name, direction=found.direction, gradual=found.gradual, **fields)
 
     def _start(self, fields: dict[str, Any]) -> StartEvent:
         self.segments += 1
@@ -48,7 +49,7 @@ class Scribe:
         self.open = event.index, event.time, event.id
         return event
 
-    def _end(self, fields: dict[str, Any], history: History, reason: Reason) -> EndEvent:
+    def _end(self, fields: dict[str, Any], found: End, history: History, reason: Reason) -> EndEvent:
         assert self.open is not None
         (first, began, start_id), self.open = self.open, None
         return EndEvent(
@@ -56,13 +57,16 @@ class Scribe:
             segment=self.segments,
             duration=max(round(fields["time"] - began, 6), 0.0),
             reason=reason,
+            size=significant(found.size, 6) if math.isfinite(found.size) else None,
+            channel=self.channels[found.channel] if math.isfinite(found.size) else None,
             samples=self._samples(history, first, fields["index"], fields["detected_index"]),
             **fields,
         )
 
     def abandon(self, history: History, last: int) -> list[Event]:
         """End the open segment at sample `last` without the detectors' help."""
-        return [self.write(End(last - self.offset, last - self.offset, "gap"), history)] if self.open else []
+        end = End(last - self.offset, last - self.offset, "gap", math.nan)
+        return [self.write(end, history)] if self.open else []
 
     def _samples(self, history: History, first: int, last: int, detected: int) -> Samples | None:
         if self.margin is None:

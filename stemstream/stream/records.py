@@ -1,4 +1,7 @@
-"""Events as they leave the pipeline: the detectors' findings, with a stream, a time and an id."""
+"""Events as they leave the pipeline: the detectors' findings, with a stream, a time and an id.
+
+A field that is newer than the first release is optional, since events stored by that release lack it.
+"""
 
 import hashlib
 from datetime import UTC, datetime, timedelta
@@ -51,6 +54,8 @@ class EndEvent(_Edge):
     type: Literal["end"] = "end"
     duration: float
     reason: Reason
+    size: float | None = None
+    channel: str | None = None
     samples: Samples | None = None
 
 
@@ -65,6 +70,7 @@ class ChangeEvent(_Record):
     size: float
     channel: str
     p_value: float
+    gradual: bool | None = None
 
 
 Event: TypeAlias = StartEvent | EndEvent | ChangeEvent
