@@ -28,6 +28,7 @@ class _Samples(BaseModel):
     values: list[list[float | None]]
     sequence: int | None = None
     session: str = ""
+    unit: str = ""
 
 
 def as_json(item: Batch | Pause, **first: Any) -> bytes:
@@ -35,8 +36,9 @@ def as_json(item: Batch | Pause, **first: Any) -> bytes:
         return to_json(first | {"stream": item.stream, "pause": item.reason, "forget": item.forget})
     fields = {name: getattr(item, name) for name in ("stream", "channels", "quantity", "calendar")}
     fields |= {"times": None if item.times is None else item.times.tolist(), "values": item.values.tolist()}
-    numbering = {name: value for name in ("sequence", "session") if (value := getattr(item, name)) not in (None, "")}
-    return to_json(first | fields | numbering, inf_nan_mode="null")
+    optional = {name: getattr(item, name) for name in ("sequence", "session", "unit")}
+    fields |= {name: value for name, value in optional.items() if value not in (None, "")}
+    return to_json(first | fields, inf_nan_mode="null")
 
 
 def from_fields(fields: dict[str, Any]) -> Batch | Pause:
@@ -47,4 +49,6 @@ def from_fields(fields: dict[str, Any]) -> Batch | Pause:
     got = _Samples(**fields)
     times = None if got.times is None else np.array(got.times)
     values = np.array(got.values, float).reshape(len(got.values if times is None else times), len(got.channels))
-    return Batch(got.stream, got.channels, values, times, got.quantity, got.calendar, got.sequence, got.session)
+    return Batch(
+        got.stream, got.channels, values, times, got.quantity, got.calendar, got.sequence, got.session, got.unit
+    )

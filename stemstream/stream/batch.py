@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 from ..detectors.core.compiled import Floats
 from ..detectors.core.events import Reason
 
-Quantity: TypeAlias = Literal["magnetometer", "price", "other"]
+Quantity: TypeAlias = Literal["magnetometer", "accelerometer", "gyroscope", "price", "other"]
 
 
 @dataclass(slots=True)
@@ -25,6 +25,8 @@ class Batch:
     """The producer's count of its batches, if it keeps one."""
     session: str = ""
     """When this changes, `sequence` and the clock may begin again."""
+    unit: str = ""
+    """As `parsing.units` spells it, if the header or the format gives one."""
 
     def __len__(self) -> int:
         return len(self.values)

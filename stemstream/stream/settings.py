@@ -87,6 +87,8 @@ class Settings(BaseModel):
     gap: Duration = 1.0
     rate: float | None = Field(None, gt=0)
     samples: Length | None = None
+    resting: float | None = None
+    on_change: bool | None = None
 
     @model_validator(mode="after")
     def _fits_the_method(self) -> "Settings":
@@ -148,12 +150,12 @@ PRESETS: dict[Preset, dict[str, Any]] = {
     "price": {"emit": "change,start,end", "prices": True, "bandwidth": 1, "min_changes": 2, "hold": 20, "gap": "30min"},
     "level": {},
 }
-_DEFAULT_PRESET: dict[Quantity, Preset] = {"magnetometer": "gesture", "price": "price", "other": "level"}
+_DEFAULT_PRESET: dict[Quantity, Preset] = {"magnetometer": "gesture", "price": "price"}
 
 
 @lru_cache(maxsize=256)
 def _resolved(settings: Settings, _given: frozenset[str], quantity: Quantity) -> Settings:
-    preset = settings.preset or _DEFAULT_PRESET[quantity]
+    preset = settings.preset or _DEFAULT_PRESET.get(quantity, "level")
     row, method = PRESETS[preset], METHODS[settings.method]
     # A preset's bandwidth is dSTEM's.
     bandwidth = _bandwidth(row.get("bandwidth", method.bandwidth))
