@@ -4,6 +4,7 @@ import copy
 import math
 import pickle
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -175,12 +176,13 @@ AWKWARD = {
 }
 
 
-@pytest.mark.parametrize("kind", AWKWARD)
-@pytest.mark.parametrize("name", [*METHODS, "movements"])
+# Ranks assume independent noise, and the command warns of this.
+UNSUITED = {("srsara", "repeated readings"), ("srsara", "steady drift")}
+
+
+@pytest.mark.parametrize(("name", "kind"), sorted(set(product([*METHODS, "movements"], AWKWARD)) - UNSUITED))
 def test_a_step_is_found_among_awkward_numbers(name, kind, rng):
     make, (background, size, allowed) = (METHODS | SEGMENTERS)[name], AWKWARD[kind]
-    if name == "srsara" and kind in ("repeated readings", "steady drift"):
-        pytest.skip("ranks assume independent noise, and the command warns of this")
     hits = others = 0
     for _ in range(20):
         values = background(rng)

@@ -16,7 +16,7 @@ from .compiled import Array, Floats, Record, compiled, constant, inlined, record
 from .guard import ROUNDING, WHITE_JITTER
 from .kernels import Kernel
 from .noise import GaussianNoise, estimate, filtered, tail_doubt
-from .peaks import LEAST_REGULARITY, height_for, peak_p_value, tempered
+from .peaks import LEAST_REGULARITY, MOST_REGULARITY, USUAL_REGULARITY, height_for, peak_p_value, tempered
 from .ring import FRESH, Ring, newest, weighted_sum
 
 READINGS = 512
@@ -25,7 +25,29 @@ LEAST_READINGS = 8
 """Nothing is found in a noisy signal before a track has this many."""
 
 _LANES = 16
-_WILD_MEMORY = 4096
+"""Taps that the processor's vector loop takes in one turn."""
+_WILD_MEMORY, _WILDEST_STEP = 4096, 0.1
+"""Samples over which the share of outliers is averaged, and the most weight that one reading has in it."""
+_PRIOR_PEAKS, _PRIOR_HIGH_PEAKS, _PEAK_MEMORY = 32, 28, 1024
+"""η starts as if from this many peaks of the usual kind, and its counts are halved at the last number."""
+_QUIET_PEAK = 3.5
+"""A higher peak may be a change, and says nothing of η."""
+_FALL = 0.8
+"""A jitter below this share of the track's is a fall in loudness, and not the gauge's own scatter."""
+_BUSY = 4
+"""A signal is noisy if more than this many of its recent second differences are not zero. A lone step gives two."""
+_FLAT = 1e-9
+"""A value below this many jitters is a flat line."""
+_QUIETEST = 0.7
+"""No noise is taken to be quieter, at any scale, than this share of white noise of the same jitter."""
+_LEAST_DOUBT = 1 / 400
+"""The measured scatter of the estimate levels off here, however many readings it has."""
+_REPEAT_DOUBT = 1 / 30
+"""Repeated readings tell less than their number suggests. This is the doubt if all of them repeat."""
+_GAUGE_DOUBT = 2.3
+"""The doubt of a jitter from one sample. It falls as the 1.25th power of the count."""
+_GROWTH = 8
+"""The noise is estimated afresh when the readings have grown by one part in this many."""
 _SCRATCH = np.zeros(READINGS, np.float32)
 
 SCALE = record(
@@ -78,8 +100,8 @@ def new_bank(
 ) -> Bank:
     """`least_step` is the sd of the steps of a random walk that the noise is never taken to be below."""
     scales, taps = _constants(kernels, alpha, noise is None, least_step)
-    tracks = records(TRACK, (len(kernels), channels), sd=np.inf, due=LEAST_READINGS, regularity=0.75)
-    tracks["peaks"], tracks["high_peaks"] = 32, 28
+    tracks = records(TRACK, (len(kernels), channels), sd=np.inf, due=LEAST_READINGS, regularity=USUAL_REGULARITY)
+    tracks["peaks"], tracks["high_peaks"] = _PRIOR_PEAKS, _PRIOR_HIGH_PEAKS
     if noise is not None:
         for row, kernel in zip(tracks, kernels, strict=True):
             row["sd"], row["regularity"] = filtered(noise, kernel)
@@ -197,7 +219,7 @@ def note_peak(track: Record, peak_height: float) -> None:
 
     A height of zero is no peak.
     """
-    quiet = (peak_height != 0) & (abs(peak_height) < 3.5)
+    quiet = (peak_height != 0) & (abs(peak_height) < _QUIET_PEAK)
     track.peaks += quiet
     track.high_peaks += quiet & (peak_height > 0)
 
@@ -220,18 +242,25 @@ def _is_level(track: Record, tolerance: float) -> bool:
     return bool(max(abs(track.value - track.previous), abs(track.value - track.earlier)) <= tolerance)
 
 
+@inlined
+def _loudness_doubt(guard: Record) -> float:
+    """Doubt is the inverse of degrees of freedom, so that its sources add up."""
+    count = max(guard.jitter_count, 1.0)
+    return float(_GAUGE_DOUBT / (count * math.sqrt(math.sqrt(count))))
+
+
 @compiled
 def _take_reading(guard: Record, scale: Record, track: Record, readings: Array, scratch: Array) -> None:
     # The guard runs ahead of the kernel, so a fall in jitter counts only once the louder samples have left.
-    track.jitter_wait = track.jitter_wait + 1 if guard.jitter < 0.8 * track.jitter else 0
+    track.jitter_wait = track.jitter_wait + 1 if guard.jitter < _FALL * track.jitter else 0
     if track.jitter_wait == 0 or track.jitter_wait * scale.stride > scale.width:
         track.jitter = guard.jitter
 
     # A lone step on a flat line is no sample of noise, and nor is the flat line.
-    noisy = guard.busy > 4 * guard.busy_rate
-    if noisy and abs(track.value) > 1e-9 * track.jitter and guard.missing <= scale.stride:
+    noisy = guard.busy > _BUSY * guard.busy_rate
+    if noisy and abs(track.value) > _FLAT * track.jitter and guard.missing <= scale.stride:
         fresh = (guard.outliers - track.outliers) / scale.stride if track.count else 0.0
-        track.wildness += (fresh - track.wildness) * min(scale.stride / _WILD_MEMORY, 0.1)
+        track.wildness += (fresh - track.wildness) * min(scale.stride / _WILD_MEMORY, _WILDEST_STEP)
         readings[track.count] = min(max((track.value - track.centre) / track.jitter, -1e30), 1e30)
         track.count += 1
         if track.count >= track.due:
@@ -245,13 +274,9 @@ def _take_reading(guard: Record, scale: Record, track: Record, readings: Array, 
     floor = max(guard.quantum * 12**-0.5, 10 * ROUNDING * abs(guard.passed), 1e-300) * scale.white_sd
     floor = max(floor, scale.least_sd)
     if track.ratio_freedom > 0:
-        # No noise is taken to be much quieter at this scale than white noise of the same jitter.
-        white = 0.7 / WHITE_JITTER * guard.busy * track.jitter * scale.white_sd
+        white = _QUIETEST / WHITE_JITTER * guard.busy * track.jitter * scale.white_sd
         track.sd = max(track.ratio * track.jitter, white, floor)
-        # Each term is a source of doubt. The estimate's measured scatter levels off, hence the constant.
-        count = max(guard.jitter_count, 1.0)
-        doubt = 1 / track.ratio_freedom + 2.3 / (count * math.sqrt(math.sqrt(count))) + 1 / 400
-        doubt += (1 - guard.busy) / 30  # Repeated readings tell less than their number suggests.
+        doubt = 1 / track.ratio_freedom + _loudness_doubt(guard) + _LEAST_DOUBT + (1 - guard.busy) * _REPEAT_DOUBT
         track.freedom = 1 / (doubt + tail_doubt(track.wildness, scale.reach))
     elif noisy:
         track.sd, track.freedom = math.inf, 0.0
@@ -267,7 +292,7 @@ def _estimate_afresh(track: Record, readings: Array, scratch: Array) -> None:
     track.count -= dropped
     for k in range(track.count):
         readings[k] = readings[k + dropped] - centre
-    track.due = READINGS if dropped else min(track.count + 1 + track.count // 8, READINGS)
-    track.regularity = min(max(2 * track.high_peaks / track.peaks - 1, LEAST_REGULARITY), 0.95)
-    while track.peaks >= 1024:
+    track.due = READINGS if dropped else min(track.count + 1 + track.count // _GROWTH, READINGS)
+    track.regularity = min(max(2 * track.high_peaks / track.peaks - 1, LEAST_REGULARITY), MOST_REGULARITY)
+    while track.peaks >= _PEAK_MEMORY:
         track.peaks, track.high_peaks = track.peaks >> 1, track.high_peaks >> 1

@@ -34,7 +34,12 @@ def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{source_stamp(Path(__file__).parent, Path(function.__code__.co_filename).parent):08x}"
     # The loops never allocate, and reference counts on their arrays would double the cost of a sample.
     defaults = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(cache=True, **defaults | options)(function))
+    dispatcher = numba.njit(**defaults | options)(function)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # Neither the package's folder nor the user's home can be written to.
+        _Announcer.can_cache = False
+    return cast(Function, dispatcher)
 
 
 def entry_point(function: Function) -> Function:
@@ -63,12 +68,16 @@ def vectorised(function: Function) -> Function:
 
 
 class _Announcer(numba.core.event.Listener):  # type: ignore[misc]
-    said = False
+    said, can_cache = False, True
 
     def on_start(self, event: Any) -> None:
         if not self.said and event.data["dispatcher"].py_func.__module__.startswith("stemstream"):
             self.said = True
-            logging.getLogger("stemstream").info("compiling, which takes some seconds and happens only once")
+            log = logging.getLogger("stemstream")
+            if self.can_cache:
+                log.info("compiling, which takes some seconds and happens only once")
+            else:
+                log.warning("compiling at every start; to keep the result, set NUMBA_CACHE_DIR to a writable folder")
 
     def on_end(self, event: Any) -> None:
         pass

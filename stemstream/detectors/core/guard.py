@@ -20,6 +20,19 @@ ROUNDING = 1e-14
 """Differences below this share of the value come from floating point, not from the sensor."""
 
 _QUICK, _STEADY = 32.0, 1024.0
+"""The memories of the two gauges of jitter, in samples: one to follow a change of loudness, one to be precise."""
+_QUIETER, _LOUDER = 0.45, 1.8
+"""In steady noise the quick gauge stays within these multiples of the steady one. Beyond them, it takes over."""
+_LARGEST_BEND, _TRUSTED_AFTER = 4.0, 8
+"""Once this many are in, a second difference counts as at most this many jitters, so a step is not taken for noise."""
+_QUANTUM_CREEP = 1.01
+"""The quantum's growth a sample, so that one value off the sensor's grid is forgotten within a few hundred."""
+_PLAIN_SPIKE = 3.0
+"""At this many times `_SPIKE`, a sample is replaced by the median. Nearer ones are only pulled in."""
+_SHAKE = 0.5
+"""If the neighbours differ by this share of a sample's distance from them, the signal itself is moving."""
+_OUTLIER = 2.25
+"""Gaussian noise is hardly ever this many jitters from the median around it."""
 
 GUARD = record(
     primed="?",
@@ -70,10 +83,10 @@ def _despiked(guard: Record, a: float, b: float, c: float, d: float, e: float) -
     median, reach = max(low, min(high, c)), _SPIKE * guard.jitter
     distance = abs(c - median)
     # A doubtful sample is only pulled in, which costs Gaussian noise nothing. A plain spike is replaced.
-    limit = max(min(reach, 3 * reach - distance), 0.0)
+    limit = max(min(reach, _PLAIN_SPIKE * reach - distance), 0.0)
     # In a quick shake the neighbours disagree too, and then a sample that stands out is no spike.
-    limit = math.inf if high - low > max(reach, 0.5 * distance) else limit
-    guard.outliers += distance > 2.25 * reach
+    limit = math.inf if high - low > max(reach, _SHAKE * distance) else limit
+    guard.outliers += distance > _OUTLIER * reach
     return min(max(c, median - limit), median + limit)
 
 
@@ -85,13 +98,12 @@ def _gauge(guard: Record, bend: float, magnitude: float) -> None:
     guard.busy += (1 - guard.busy) * guard.busy_rate
     if guard.jitter_count == 0:
         guard.quantum = guard.quick_jitter = bend
-    # The quantum creeps up, so that one value off the sensor's grid is forgotten.
-    guard.quantum = min(guard.quantum * 1.01, bend)
+    guard.quantum = min(guard.quantum * _QUANTUM_CREEP, bend)
     guard.jitter_count = min(guard.jitter_count + 1, _STEADY)
     weight = 1 / guard.jitter_count
-    if guard.jitter_count > 8:
-        bend = min(bend, 4 * guard.quick_jitter)
+    if guard.jitter_count > _TRUSTED_AFTER:
+        bend = min(bend, _LARGEST_BEND * guard.quick_jitter)
     guard.jitter += (bend - guard.jitter) * weight
     guard.quick_jitter += (bend - guard.quick_jitter) * max(weight, 1 / _QUICK)
-    if not 0.45 * guard.jitter < guard.quick_jitter < 1.8 * guard.jitter:
+    if not _QUIETER * guard.jitter < guard.quick_jitter < _LOUDER * guard.jitter:
         guard.jitter, guard.jitter_count = guard.quick_jitter, _QUICK / 2

@@ -14,6 +14,26 @@ _KEPT_VARIANCE = 0.875
 """The share of pure noise's variance that survives that."""
 _LEAST_SHARE = 0.2
 """The noise is taken to be the lowest level at which this share of the readings is quiet."""
+_FEWEST_QUIET = 3
+"""Beyond that share and its own scatter, so that a handful of readings cannot set the noise."""
+_READINGS_A_FREEDOM = 1.85
+"""Neighbouring readings are correlated, which nearly halves what they tell."""
+_BALANCED = 0.17
+"""If the share of rising readings is within this of a half, there is no drift worth a search."""
+_ROUGH_MEDIAN = 32
+"""Readings that are enough for a first guess at the drift."""
+_SLIGHT_DRIFT, _PLAIN_DRIFT, _DRIFT_ERRORS = 0.5, 0.9, 2.0
+"""In sd of the noise: drift that is looked into, and drift that is believed, given that many standard errors more."""
+_CREEP, _LEAP = 1.15, 1.6
+"""How fast the limit rises with nearly enough quiet readings, and with under half of that. A leap could overshoot."""
+_SETTLED, _MOST_ROUNDS = 1.002, 200
+"""The limit has settled once the quiet readings grow by less than this. So many leaps cross 40 powers of ten."""
+_LUCK = 7.0
+"""n readings can be quiet by luck, so their limit is wider by this over n."""
+_FEW, _WHITE_KINSHIP, _SLOW_LUCK = 100, 0.55, 100.0
+"""Up to this many readings, each unit of correlation beyond white noise's adds this much luck: waves are few."""
+_TAIL_DOUBT, _MOST_OUTLIERS, _TAIL_REACH = 1200, 0.01, 9
+"""Set so that Student's t₃ noise raises about as few false alarms as Gaussian noise."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +67,7 @@ def tail_doubt(outliers: float, reach: int) -> float:
 
     The guard removes those that come alone. A kernel with a short `reach` is still moved by a few in a row.
     """
-    return 1200 * min(outliers, 0.01) / (reach + 9) ** 2
+    return _TAIL_DOUBT * min(outliers, _MOST_OUTLIERS) / (reach + _TAIL_REACH) ** 2
 
 
 @entry_point
@@ -58,13 +78,12 @@ def estimate(readings: Array, origin: float, scratch: Array) -> tuple[float, flo
     would pull a free centre towards them, and slight drift does no harm when it is counted as noise.
     """
     _, sd, freedom = _from_below(readings, origin, scratch)
-    if 0.33 < _share_above(readings, origin) < 0.67:
+    if abs(_share_above(readings, origin) - 0.5) < _BALANCED:
         return origin, sd, freedom
-    # Some thirty are enough to start from.
-    middle = median(readings[:: len(readings) // 32 + 1], scratch)
-    if abs(middle - origin) > 0.5 * sd:
+    middle = median(readings[:: len(readings) // _ROUGH_MEDIAN + 1], scratch)
+    if abs(middle - origin) > _SLIGHT_DRIFT * sd:
         offset, drifting_sd, drifting_freedom = _from_below(readings, middle, scratch)
-        if abs(middle + offset - origin) > (0.9 + 2 / math.sqrt(drifting_freedom)) * drifting_sd:
+        if abs(middle + offset - origin) > (_PLAIN_DRIFT + _DRIFT_ERRORS / math.sqrt(drifting_freedom)) * drifting_sd:
             return middle + offset, drifting_sd, drifting_freedom
     return origin, sd, freedom
 
@@ -77,23 +96,23 @@ def _from_below(readings: Array, centre: float, scratch: Array) -> tuple[float, 
     in the sd and keep it high.
     """
     size = len(readings)
-    envelope, least = scratch[:size], min(size, _LEAST_SHARE * size + 3 + math.sqrt(size))
+    envelope, least = scratch[:size], min(size, _LEAST_SHARE * size + _FEWEST_QUIET + math.sqrt(size))
     _fill_envelope(readings, centre, envelope)
     limit, settled = _lowest_limit(envelope), 0.0
     quiet = total = sd = 0.0
-    for _ in range(200):
+    for _ in range(_MOST_ROUNDS):
         quiet, total, squares = _quiet_sums(readings, envelope, centre, limit)
         if quiet < least:
-            limit *= 1.15 if quiet > 0.5 * least else 1.6
+            limit *= _CREEP if quiet > least / 2 else _LEAP
             continue
         sd = math.sqrt(squares / quiet / _KEPT_VARIANCE)
-        if quiet <= 1.002 * settled:
+        if quiet <= _SETTLED * settled:
             break
-        # A few readings can be quiet by luck, so they get a wider limit, the more so if they come in slow waves.
-        luck = 7.0 if quiet > 100 else 7 + 100 * max(_kinship(readings, envelope, centre, limit) - 0.55, 0)
+        luck = _LUCK
+        if quiet <= _FEW:
+            luck += _SLOW_LUCK * max(_kinship(readings, envelope, centre, limit) - _WHITE_KINSHIP, 0)
         settled, limit = quiet, max(_LARGE * (1 + luck / quiet) * sd, limit)
-    # Neighbouring readings are correlated, which nearly halves what they tell.
-    return total / quiet, sd, quiet / 1.85
+    return total / quiet, sd, quiet / _READINGS_A_FREEDOM
 
 
 @compiled

@@ -4,7 +4,8 @@ import math
 
 from .compiled import entry_point, inlined
 
-LEAST_REGULARITY = 0.4
+LEAST_REGULARITY, USUAL_REGULARITY, MOST_REGULARITY = 0.4, 0.75, 0.95
+"""The range of an estimate of η, and where it starts. A random walk has 0.58, and white noise 0.77."""
 
 
 @entry_point
