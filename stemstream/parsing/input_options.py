@@ -6,9 +6,10 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from ..stream.settings import listed
+from .zones import zone_named
 
 TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h", "d"]
-DateOrder: TypeAlias = Literal["dmy", "mdy"]
+DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 DecimalMark: TypeAlias = Literal["point", "comma"]
 
 LONGEST_NAME = 200
@@ -23,8 +24,18 @@ class Reading(BaseModel):
     sensor: str | None = None
     stream: Annotated[str, Field(min_length=1, max_length=LONGEST_NAME)] | None = None
     date_order: DateOrder | None = None
+    timezone: str | None = None
+    """For times that name no zone."""
     decimal: DecimalMark | None = None
     encoding: str | None = None
+    sheet: str | None = None
+    """A workbook's sheet, by name or by number from 1."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _zone(cls, name: str | None) -> str | None:
+        zone_named(name or "UTC")
+        return name or None
 
     @field_validator("encoding")
     @classmethod

@@ -1,13 +1,14 @@
-"""Times, as numbers in some unit or as text, turned into seconds. A time without a zone is taken as UTC."""
+"""Times, as numbers in some unit or as text, turned into seconds. Without a zone, a time is taken as UTC."""
 
 import re
 from datetime import date
 from functools import lru_cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ..detectors.core.compiled import Floats
 from ..stream.errors import BadData, excerpt
 from .input_options import DateOrder, TimeUnit
+from .zones import WallClock
 
 Times = TypeVar("Times", float, Floats)
 
@@ -19,7 +20,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 _CLOCK = re.compile(
     r"(?:^|(?<=[\sT_]))(\d\d?):(\d\d)(?::(\d\d)(?:([.,:])(\d{1,9}))?)?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(?:z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?$",
+    r"\s*(z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
@@ -46,27 +47,39 @@ def unix_unit(time: float) -> TimeUnit | None:
     )
 
 
-def split_time(text: str) -> tuple[str, float | None]:
-    """The date in `text`, which may be empty, and its time of day in UTC seconds, if it has one."""
+class Stamp(NamedTuple):
+    """A time as text, taken apart."""
+
+    day: str
+    """The date, which may be empty."""
+    clock: float | None = None
+    """Seconds since midnight; in UTC, if the text names a zone."""
+    zoned: bool = False
+
+    def unix(self, order: DateOrder | None, zone: WallClock | None) -> float:
+        shown = midnight(self.day, order) + (self.clock or 0.0)
+        return shown if self.zoned or zone is None else zone.unix(shown)
+
+
+def split_time(text: str) -> Stamp:
     text = text.strip()
     if not (match := _CLOCK.search(text)):
-        return text, None
-    hours, minutes, seconds, mark, fraction, half, sign, zone_hours, zone_minutes = match.groups()
+        return Stamp(text)
+    hours, minutes, seconds, mark, fraction, half, utc, sign, zone_hours, zone_minutes = match.groups()
     hour = int(hours) % 12 + 12 * (half.lower() == "p") if half else int(hours)
     if hour > 24 or int(minutes) > 59 or int(seconds or 0) > 60:
         raise BadData(f"{excerpt(text)} is not a time")
     # After a colon come milliseconds, which some apps do not pad.
     part = int(fraction) / 10 ** max(len(fraction), 3 * (mark == ":")) if fraction else 0.0
     zone = (int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))) if sign else 0
-    return text[: match.start()].rstrip("Tt_, "), 3600 * hour + 60 * (int(minutes) - zone) + int(seconds or 0) + part
+    clock = 3600 * hour + 60 * (int(minutes) - zone) + int(seconds or 0) + part
+    return Stamp(text[: match.start()].rstrip("Tt_, "), clock, bool(utc or sign))
 
 
-def parse_time(text: str, order: DateOrder | None = None) -> float:
-    """Unix seconds; for a time of day alone, seconds since midnight."""
-    day, clock = split_time(text)
-    if not day and clock is not None:
-        return clock
-    return midnight(day, order) + (clock or 0.0)
+def parse_time(text: str, order: DateOrder | None = None, zone: WallClock | None = None) -> float:
+    """Unix seconds; for a time of day alone, seconds since midnight. `zone` serves a date that names none."""
+    stamp = split_time(text)
+    return stamp.clock if not stamp.day and stamp.clock is not None else stamp.unix(order, zone)
 
 
 def telling_order(day: str) -> DateOrder | None:
@@ -97,7 +110,9 @@ def _year_month_day(text: str, order: DateOrder | None) -> tuple[int, int, int]:
         first, second = int(match[1]), int(match[3])
         if len(match[1]) == 4 and (match[4] or match[2] != "."):
             return first, second, int(match[4] or 1)
-        if not match[4] or len(match[4]) not in (2, 4):
+        if order == "ymd" and match[4] and len(match[4]) <= 2:
+            return first, second, int(match[4])
+        if not match[4] or len(match[4]) not in (2, 4) or order == "ymd":
             raise ValueError
         # Nobody writes the month first with dots.
         order = order or telling_order(text) or ("dmy" if match[2] == "." or first == second else None)

@@ -42,7 +42,7 @@ class Timing:
             return time
         if len(self.columns) == 2:
             text += " " + re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", cells[self.columns[1]].strip())
-        day, clock = split_time(text)
+        day, clock, _ = split_time(text)
         if self.calendar:
             return midnight(day, self.order) + (clock or 0.0)
         if day or clock is None:
@@ -70,7 +70,7 @@ def _kind(table: Table, position: int) -> str:
     if not mostly([is_moment(cell) for cell in cells]):
         return ""
     parts = [split_time(cell) for cell in cells if is_moment(cell)]
-    return "date" if all(clock is None for _, clock in parts) else "moment" if parts[0][0] else "clock"
+    return "date" if all(clock is None for _, clock, _ in parts) else "moment" if parts[0][0] else "clock"
 
 
 def _values(table: Table, position: int, mark: DecimalMark) -> list[float]:
