@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from ..stream.batch import Quantity
 from .input_options import TimeUnit
+from .units import unit_of
 
 MAGNETOMETER = "magnetometer"
 STREAM_KEYS = ("device", "deviceid", "devicename", "sensorid", "entityid", "symbol", "ticker", "stream")
@@ -19,6 +20,20 @@ _SENSORS = {
     MAGNETOMETER: r"\b(mag(?!nitud)|compass)|^[bm]$",
     "accelerometer": r"\b(acc(?!urac)|acel|beschleunigung)|^(a|g f)$",
     "gyroscope": r"\b(gyr|giro|rotation rate)|^[gw]$",
+}
+_QUANTITIES: dict[str, Quantity] = {
+    "": "magnetometer",
+    MAGNETOMETER: "magnetometer",
+    "accelerometer": "accelerometer",
+    "linear acceleration": "accelerometer",
+    "gravity": "accelerometer",
+    "gyroscope": "gyroscope",
+}
+_MEASURED_IN: dict[str, Quantity] = {
+    "m/s²": "accelerometer",
+    "g": "accelerometer",
+    "rad/s": "gyroscope",
+    "°/s": "gyroscope",
 }
 _MAGNETIC_UNITS = {"ut", "μt", "microtesla", "tesla", "nt", "mt", "gauss", "mgauss"}
 _PRICES = (
@@ -77,8 +92,11 @@ def is_sensor(sensor: str) -> bool:
     return sensor.removesuffix(" uncalibrated").removesuffix(" bias") in _SENSORS
 
 
-def quantity_of(sensor: str) -> Quantity:
-    return "magnetometer" if sensor in ("", MAGNETOMETER, f"{MAGNETOMETER} uncalibrated") else "other"
+def quantity_of(sensor: str, unit: str = "") -> Quantity:
+    """What a sensor's three axes measure. The unit tells, where the name does not."""
+    if unit in _MEASURED_IN and not is_sensor(sensor):
+        return _MEASURED_IN[unit]
+    return _QUANTITIES.get(sensor.removesuffix(" uncalibrated"), "other")
 
 
 def pick_sensor(present: Iterable[str], wanted: str | None) -> str | None:
@@ -104,7 +122,8 @@ def _axis(name: str) -> tuple[str, str, str] | None:
     unit = " ".join(_UNIT.findall(name))
     sensor = sensor_of(label)
     if not is_sensor(sensor) or len(label) == 1:
-        sensor = MAGNETOMETER if _MAGNETIC_UNITS & set(words(name)) else sensor or " ".join(words(unit))
+        by_unit = _MEASURED_IN.get(unit_of(name), " ".join(words(unit)))
+        sensor = MAGNETOMETER if _MAGNETIC_UNITS & set(words(name)) else sensor or by_unit
     return axis, f"{label} {unit}", sensor
 
 
@@ -134,7 +153,7 @@ def price_columns(names: Sequence[str]) -> list[int]:
 def quantity_among(names: Sequence[str]) -> Quantity:
     """For columns that the user chose."""
     if len(names) == 3 and (found := triples(names)):
-        return quantity_of(found[0][0])
+        return quantity_of(found[0][0], unit_of(names[0]))
     return "price" if len(names) == 1 and price_columns(names) else "other"
 
 

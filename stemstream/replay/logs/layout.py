@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ...parsing import numbers, vocabulary
 from ...parsing.input_options import DecimalMark, Reading
 from ...parsing.times import unix_unit
+from ...parsing.units import unit_of
 from ...stream.batch import Quantity
 from ...stream.errors import SetupError
 from .table import Table, is_moment
@@ -27,6 +28,7 @@ class Layout:
     columns: list[int]
     channels: tuple[str, ...]
     quantity: Quantity
+    unit: str
     mark: DecimalMark
     timing: Timing | None
     stream_column: int | None
@@ -55,10 +57,14 @@ def work_out(table: Table, name: str, hint: str, reading: Reading) -> Layout:
     else:
         free = [k for k in numeric if k not in taken and k != stream_column]
         columns, channels, quantity = _choose(table, name, free, sensor, reading)
+    unlabelled = not table.headed or [each for each, _ in vocabulary.triples(channels)] == [""]
+    if reading.sensor and unlabelled and len(columns) == 3:
+        quantity = vocabulary.quantity_of(vocabulary.sensor_of(reading.sensor))
     mark = reading.decimal or _decimal_mark(table, name, columns, numeric)
-    motion = quantity == "magnetometer" or bool(vocabulary.triples(channels))
+    motion = len(columns) == 3 and bool(vocabulary.triples(channels))
     read_time = timing(table, name, when, mark, reading, sensor=motion) if when else None
-    return Layout(columns, channels, quantity, mark, read_time, stream_column, sensor_column)
+    unit = unit_of(table.names[columns[0]])
+    return Layout(columns, channels, quantity, unit, mark, read_time, stream_column, sensor_column)
 
 
 def _name_price_file(table: Table) -> None:
@@ -113,10 +119,10 @@ def _choose(
 
     wanted = vocabulary.sensor_of(reading.sensor or "")
     known = file_sensor if file_sensor == wanted or vocabulary.is_sensor(file_sensor) else ""
-    groups = [(sensor or known, axes) for sensor, axes in vocabulary.triples(names)]
+    groups = [(sensor or known or wanted, axes) for sensor, axes in vocabulary.triples(names)]
     picked = vocabulary.pick_sensor((sensor for sensor, _ in groups), reading.sensor)
     if len(fitting := [axes for sensor, axes in groups if sensor == picked]) == 1:
-        return chosen(fitting[0], vocabulary.quantity_of(picked or ""))
+        return chosen(fitting[0], vocabulary.quantity_of(picked or "", unit_of(names[fitting[0][0]])))
     if fitting:
         raise SetupError(
             f"{name} has {len(fitting)} sets of {picked} columns;"

@@ -146,6 +146,7 @@ class Log:
                 mine[:, 1].copy() if layout.timing else None,
                 layout.quantity,
                 bool(layout.timing and layout.timing.calendar),
+                unit=layout.unit,
             )
 
 
