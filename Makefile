@@ -1,9 +1,23 @@
-# Every target sets up .venv first. DATA is a folder of the public recordings; see docs/accuracy.md.
-PYTHON ?= python3
-BIN := .venv/bin
-DATA ?=
+# Each target sets up the environment that it needs. docs/developing.md says what they do.
 
-.PHONY: test test-kafka lint bench bench-kafka accuracy papers picture
+# The first of these programs that is Python 3.11 or later.
+python-among = $(shell for each in $(1); do \
+	$$each -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null && echo $$each && break; done)
+
+PYTHON ?= $(call python-among,python3 python python3.14 python3.13 python3.12 python3.11)
+# The lowest versions of the dependencies have no wheels for the latest Python.
+OLDEST_PYTHON ?= $(call python-among,python3.11 python3.12 $(PYTHON))
+BIN := .venv/bin
+# A folder of the public recordings; see docs/accuracy.md.
+DATA ?=
+LOWEST_TESTS ?= tests/adapters tests/cli tests/parsing tests/replay
+
+.PHONY: demo test test-kafka test-wheel test-lowest lint bench bench-kafka accuracy papers picture
+.DEFAULT_GOAL := test
+
+# Standard output carries the events and nothing else, so that it can be piped.
+demo: .venv-demo/installed
+	@.venv-demo/bin/python -m stemstream demo
 
 test: .venv/dev
 	@# Compile once, and not in each worker.
@@ -12,6 +26,15 @@ test: .venv/dev
 
 test-kafka: .venv/dev
 	$(BIN)/pytest -q -m kafka
+
+test-wheel: .venv/dev
+	.ci/wheel $(BIN)/python
+
+# Two versions of numba would overwrite each other's cache.
+test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/.venv-lowest/cache
+test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/python -m stemstream demo > /dev/null
+	.venv-lowest/bin/pytest -q -n auto --maxprocesses 4 $(LOWEST_TESTS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -33,13 +56,25 @@ accuracy papers: .venv/dev
 picture: .venv/dev
 	$(BIN)/python -m benchmarks.picture
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+# The target is pip, since a Python that lacks ensurepip leaves an environment with all but that.
+.venv/bin/pip .venv-demo/bin/pip:
+	@$(or $(PYTHON),$(error stemstream needs Python 3.11 or later; name one with PYTHON=)) -m venv $(@:/bin/pip=) >&2
 
-.venv/dev: pyproject.toml | $(BIN)/python
+.venv-demo/installed: pyproject.toml | .venv-demo/bin/pip
+	@echo "installing into $(@D), which takes a minute the first time" >&2
+	@$(@D)/bin/python -m pip install -q -e . >&2
+	@touch $@
+
+.venv/dev: pyproject.toml | .venv/bin/pip
 	$(BIN)/python -m pip install -q -e ".[dev]"
 	touch $@
 
 .venv/bench: .venv/dev
 	$(BIN)/python -m pip install -q -e ".[dev,bench]"
+	touch $@
+
+.venv-lowest/installed: pyproject.toml .ci/lowest.py
+	$(OLDEST_PYTHON) -m venv $(@D)
+	$(@D)/bin/python .ci/lowest.py > $(@D)/lowest.txt
+	$(@D)/bin/python -m pip install -q -r $(@D)/lowest.txt -e ".[dev]"
 	touch $@
