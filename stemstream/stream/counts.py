@@ -24,6 +24,8 @@ class Tally:
         self.dropped: Counter[str] = Counter()
         """Good data that was left out, by cause."""
         self.disconnected: set[str] = set()
+        self.denied: set[str] = set()
+        """Addresses at which a broker refuses our events or our subscription."""
         self._said: Counter[str] = Counter()
         self._last_said: dict[str, float] = {}
 

@@ -48,7 +48,18 @@ class _Entry:
 class Hub:
     """Without `live`, batches are taken as they come, no stream stalls, and a fault in one is raised."""
 
-    def __init__(self, settings: Settings, tally: Tally, live: Live | None = None, *, in_order: bool = False) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        tally: Tally,
+        live: Live | None = None,
+        *,
+        in_order: bool = False,
+        on_network: bool = False,
+    ) -> None:
+        self._on_network = on_network
+        self.closed = False
+        """Whether the run is ending, as opposed to streams being forgotten."""
         self.settings, self.tally, self._live = settings, tally, live
         self._reorders = live is not None and not in_order
         self._entries: OrderedDict[str, _Entry] = OrderedDict()  # the longest silent first
@@ -126,6 +137,7 @@ class Hub:
 
     def close(self) -> list[Event]:
         """End every stream."""
+        self.closed = True
         return [event for name in list(self._entries) for event in self._pause(Pause(name, "stop", forget=True))]
 
     def _new_entry(self) -> _Entry:

@@ -25,6 +25,8 @@ class Parcel:
     redelivered: bool = False
     events: Sequence[Event] = ()
     """Found elsewhere, and only passing through to the sinks."""
+    refusal: str = ""
+    """Set before `done` is called, if some of its samples were dropped for want of room: the cause."""
 
 
 class Inbox:

@@ -12,6 +12,7 @@ import time
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 
+from .batch import Batch
 from .hub import Hub
 from .inbox import Inbox, Parcel, Source
 from .outbox import Lane, Sink, SinkClosed
@@ -100,6 +101,8 @@ class Pipeline:
                 continue
             for batch in parcel.batches:
                 events += self.hub.feed(batch, now)
+                if isinstance(batch, Batch) and batch.stream not in self.hub:
+                    parcel.refusal = "over the stream limit"
             events += parcel.events
         return events
 

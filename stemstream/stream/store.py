@@ -118,6 +118,17 @@ class Store:
             lane.add(mine)
         hub.changed = set()
 
+    def recall(self, name: str) -> str | None:
+        row = self._db.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
+        return row[0] if row else None
+
+    def remember(self, name: str, value: str) -> None:
+        """Keep a fact about the run, at once."""
+        try:
+            self._db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value))
+        except sqlite3.Error as error:
+            raise SetupError(f"cannot save to {self.path} ({error})") from None
+
     def is_news(self, parcel: Parcel) -> bool:
         """False for a message that was saved before its transport heard so."""
         if parcel.receipt is None:
