@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 from pydantic_core import to_json
 
 from ..detectors.core.arguments import MOST_CHANNELS
@@ -15,6 +15,7 @@ class _Pause(BaseModel):
     stream: str
     pause: Reason
     forget: bool
+    until: FiniteFloat | None = None
 
 
 class _Samples(BaseModel):
@@ -29,14 +30,16 @@ class _Samples(BaseModel):
     sequence: int | None = None
     session: str = ""
     unit: str = ""
+    arrival: float | None = None
 
 
 def as_json(item: Batch | Pause, **first: Any) -> bytes:
     if isinstance(item, Pause):
-        return to_json(first | {"stream": item.stream, "pause": item.reason, "forget": item.forget})
+        until = {} if item.until is None else {"until": item.until}
+        return to_json(first | {"stream": item.stream, "pause": item.reason, "forget": item.forget} | until)
     fields = {name: getattr(item, name) for name in ("stream", "channels", "quantity", "calendar")}
     fields |= {"times": None if item.times is None else item.times.tolist(), "values": item.values.tolist()}
-    optional = {name: getattr(item, name) for name in ("sequence", "session", "unit")}
+    optional = {name: getattr(item, name) for name in ("sequence", "session", "unit", "arrival")}
     fields |= {name: value for name, value in optional.items() if value not in (None, "")}
     return to_json(first | fields, inf_nan_mode="null")
 
@@ -45,10 +48,19 @@ def from_fields(fields: dict[str, Any]) -> Batch | Pause:
     """Raises ValueError or TypeError if they are not what `as_json` writes."""
     if "pause" in fields:
         pause = _Pause(**fields)
-        return Pause(pause.stream, pause.pause, pause.forget)
+        return Pause(pause.stream, pause.pause, pause.forget, pause.until)
     got = _Samples(**fields)
     times = None if got.times is None else np.array(got.times)
     values = np.array(got.values, float).reshape(len(got.values if times is None else times), len(got.channels))
     return Batch(
-        got.stream, got.channels, values, times, got.quantity, got.calendar, got.sequence, got.session, got.unit
+        got.stream,
+        got.channels,
+        values,
+        times,
+        got.quantity,
+        got.calendar,
+        got.sequence,
+        got.session,
+        got.unit,
+        got.arrival,
     )

@@ -27,6 +27,8 @@ class Batch:
     """When this changes, `sequence` and the clock may begin again."""
     unit: str = ""
     """As `parsing.units` spells it, if the header or the format gives one."""
+    arrival: float | None = None
+    """The Unix time at which a batch without times came over the network."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -43,3 +45,5 @@ class Pause:
     stream: str
     reason: Reason
     forget: bool = False
+    until: float | None = None
+    """If set, the stream was not interrupted: its last value held until this time."""

@@ -5,14 +5,37 @@ import numpy as np
 from ..detectors.core.compiled import Floats, entry_point
 from ..detectors.core.guard import LARGEST
 from ..detectors.methods import METHODS
+from .batch import Quantity
 from .counts import Tally
 from .settings import Seconds, Settings
 
 
-def chosen(stream: str, channels: tuple[str, ...], rate: float | None, settings: Settings) -> str:
-    pace = "counted in samples" if rate is None else f"{rate:.4g} Hz" if rate >= 0.5 else f"one every {_span(1 / rate)}"
+def chosen(
+    stream: str, channels: tuple[str, ...], rate: float | None, settings: Settings, hint: str = "", pace: str = ""
+) -> str:
+    """The opening line. `pace` takes the place of the rate."""
     method = "" if settings.method == "dstem" else f", method {settings.method}"
-    return f"{stream}: columns {', '.join(channels)}; {pace}; preset {settings.preset}{method}"
+    preset = f"preset {settings.preset}{method}{_least_size(settings)}{hint}"
+    return f"{stream}: columns {', '.join(channels)}; {pace or _pace(rate)}; {preset}"
+
+
+def hint(quantity: Quantity, given: Settings) -> str:
+    """For the opening line of a motion sensor that has `level` only because no preset was given."""
+    moves = quantity in ("accelerometer", "gyroscope") and given.preset is None
+    return "; for starts and ends of movement, add --preset gesture, pulse or activity" if moves else ""
+
+
+def _pace(rate: float | None) -> str:
+    return "counted in samples" if rate is None else f"{rate:.4g} Hz" if rate >= 0.5 else f"one every {_span(1 / rate)}"
+
+
+def _least_size(settings: Settings) -> str:
+    if settings.scale is None:
+        return ""
+    size, unit = f"; least size {settings.min_size:.3g}", settings.scale.unit
+    if not unit:
+        return f"{size} in the data's units, which --min-size changes"
+    return f"{size}, assuming {unit}" if settings.scale.assumed else f"{size} {unit}"
 
 
 def _span(seconds: float) -> str:
@@ -96,3 +119,18 @@ def on_short_input(stream: str, samples: int, tally: Tally) -> None:
     tally.say(
         "short", f"{stream}: {samples:,} samples are fewer than the warm-up needs, so changes may have been missed"
     )
+
+
+def on_no_segment(stream: str, held_back: tuple[str, float] | None, settings: Settings, tally: Tally) -> None:
+    """At the end of a stream that had no segment. `held_back` is the setting that stopped one, and the nearest miss."""
+    if held_back is None:
+        return
+    setting, nearest = held_back
+    now = getattr(settings, setting)
+    cause = {
+        "min_size": f"was under --min-size {settings.min_size:.3g}; the largest was about {nearest:.2g}",
+        "min_changes": f"had fewer changes than --min-changes {now}; the most was {nearest:.0f}",
+        "max_duration": f"lasted longer than --max-duration {now}; the shortest was {nearest:,.0f} samples",
+        "alpha": f"was too like the noise for --alpha {now}; raise that, or widen --bandwidth",
+    }[setting]
+    tally.say("held back", f"{stream}: no segment, since the movement {cause}")

@@ -6,7 +6,16 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    model_validator,
+)
 
 from ..detectors.core.arguments import WIDEST
 from ..detectors.core.events import Kind
@@ -16,6 +25,7 @@ from ..detectors.methods import METHODS, Method
 from ..detectors.segments import Shape
 from .batch import Quantity
 from .errors import SetupError
+from .units import Scale
 
 Preset: TypeAlias = Literal["gesture", "pulse", "activity", "price", "level"]
 EventType: TypeAlias = Literal["start", "end", "change"]
@@ -89,6 +99,7 @@ class Settings(BaseModel):
     samples: Length | None = None
     resting: float | None = None
     on_change: bool | None = None
+    _scale: Scale | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _fits_the_method(self) -> "Settings":
@@ -102,8 +113,19 @@ class Settings(BaseModel):
     def given(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_unset=True)
 
-    def resolved(self, quantity: Quantity) -> "Settings":
-        return _resolved(self, frozenset(self.model_fields_set), quantity)
+    def resolved(self, quantity: Quantity, scale: Scale | None = None) -> "Settings":
+        """With a `scale`, the preset's least size is converted to the data's units. One that was given is in them."""
+        settings = _resolved(self, frozenset(self.model_fields_set), quantity)
+        if scale is None or "min_size" in self.model_fields_set or not settings.min_size:
+            return settings
+        converted = settings.model_copy(update={"min_size": settings.min_size * scale.factor})
+        converted._scale = scale
+        return converted
+
+    @property
+    def scale(self) -> Scale | None:
+        """That by which the preset's least size was converted, if it was."""
+        return self._scale
 
     @property
     def needs_rate(self) -> bool:
@@ -132,6 +154,8 @@ class Settings(BaseModel):
             max_duration=max(round(in_samples(self.max_duration, rate)), 2),
             prices=self.prices,
             kind=self.kind,
+            resting=self.resting,
+            above_noise=bool(self._scale and self._scale.unit),
         )
 
 
@@ -157,6 +181,8 @@ _DEFAULT_PRESET: dict[Quantity, Preset] = {"magnetometer": "gesture", "price": "
 def _resolved(settings: Settings, _given: frozenset[str], quantity: Quantity) -> Settings:
     preset = settings.preset or _DEFAULT_PRESET.get(quantity, "level")
     row, method = PRESETS[preset], METHODS[settings.method]
+    if quantity == "gyroscope":
+        row = row | {"resting": 0.0}  # Its value is a speed, so a steady turn is movement.
     # A preset's bandwidth is dSTEM's.
     bandwidth = _bandwidth(row.get("bandwidth", method.bandwidth))
     if isinstance(bandwidth, Seconds):

@@ -24,3 +24,7 @@ class Plan:
     max_duration: int = NEVER // 2
     prices: bool = False
     kind: Kind | None = None
+    resting: float | None = None
+    """The value at rest, if it is known."""
+    above_noise: bool = False
+    """Whether the sensor's noise is known to be under `min_size`, so that anything larger is movement."""
