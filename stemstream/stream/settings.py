@@ -99,7 +99,6 @@ class Settings(BaseModel):
     samples: Length | None = None
     resting: float | None = None
     on_change: bool | None = None
-    _scale: Scale | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _fits_the_method(self) -> "Settings":
@@ -118,14 +117,13 @@ class Settings(BaseModel):
         settings = _resolved(self, frozenset(self.model_fields_set), quantity)
         if scale is None or "min_size" in self.model_fields_set or not settings.min_size:
             return settings
-        converted = settings.model_copy(update={"min_size": settings.min_size * scale.factor})
-        converted._scale = scale
-        return converted
+        fields = dict(settings) | {"min_size": settings.min_size * scale.factor, "converted_by": scale}
+        return _Converted.model_construct(settings.model_fields_set, **fields)
 
     @property
     def scale(self) -> Scale | None:
         """That by which the preset's least size was converted, if it was."""
-        return self._scale
+        return None
 
     @property
     def needs_rate(self) -> bool:
@@ -155,8 +153,16 @@ class Settings(BaseModel):
             prices=self.prices,
             kind=self.kind,
             resting=self.resting,
-            above_noise=bool(self._scale and self._scale.unit),
+            above_noise=bool(self.scale and self.scale.unit),
         )
+
+
+class _Converted(Settings):
+    converted_by: Scale = Field(exclude=True)
+
+    @property
+    def scale(self) -> Scale:
+        return self.converted_by
 
 
 def in_samples(length: float | Seconds, rate: float) -> float:
