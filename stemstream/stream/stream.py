@@ -18,7 +18,7 @@ from ..detectors.chain import Chain, Found
 from ..detectors.core.compiled import Array, Floats
 from ..detectors.core.events import Reason
 from ..detectors.core.snapshot import Snapshot
-from . import clock, notices
+from . import clock, notices, units
 from .batch import Batch, Quantity
 from .counts import Tally
 from .errors import SetupError
@@ -56,6 +56,8 @@ class Stream:
     ) -> None:
         self.name, self.channels, self.quantity = name, channels, quantity
         self.settings, self._tally = settings.resolved(quantity), tally
+        self._given, self._unit = settings, ""
+        self._scale: units.Scale | None = None
         self.count = 0
         """Samples analysed, which is also the next one's index."""
         self.timed = True
@@ -92,6 +94,7 @@ class Stream:
 
     def feed(self, batch: Batch, watcher: Watcher | None = None) -> list[Event]:
         times, values = batch.times, batch.values
+        self._unit = self._unit if self.taken else batch.unit
         if times is None:
             if self.settings.needs_rate and not self.settings.rate:
                 raise SetupError(
@@ -155,8 +158,13 @@ class Stream:
         if period <= 0 and self.settings.needs_rate and not self.settings.rate:
             return False
         self._clock = clock.new_clock(period, self.settings.gap)
+        self._scale = self._scale or units.scale_of(self.quantity, self._unit, self._held[: len(times), 1:])
+        self.settings = self._given.resolved(self.quantity, self._scale)
         self._tune(self.rate or 1.0)
-        self._tally.say("chosen", notices.chosen(self.name, self.channels, self.rate, self.settings), logging.INFO, 10)
+        line = notices.chosen(
+            self.name, self.channels, self.rate, self.settings, notices.hint(self.quantity, self._given)
+        )
+        self._tally.say("chosen", line, logging.INFO, 10)
         return True
 
     def _release(self) -> tuple[Floats, Floats]:
@@ -207,7 +215,7 @@ class Stream:
 
     def save(self) -> tuple[dict[str, Any], Snapshot]:
         facts: dict[str, Any] = {"quantity": self.quantity, "count": self.count, "timed": self.timed}
-        facts |= {"scribe": asdict(self._scribe), "rate": self._planned_rate}
+        facts |= {"scribe": asdict(self._scribe), "rate": self._planned_rate, "unit": self._unit, "scale": self._scale}
         arrays = {"held": self._held, "history": self._history.since(self._oldest_needed())}
         if self._chain is not None and self._clock is not None:
             arrays |= {"clock": self._clock} | {
@@ -220,6 +228,8 @@ class Stream:
         scribe = Scribe(**facts["scribe"])
         scribe.channels = tuple(scribe.channels)
         stream = cls(scribe.stream, scribe.channels, facts["quantity"], scribe.calendar, settings, tally)
+        stream._unit, stream._scale = facts.get("unit", ""), facts.get("scale") and units.Scale(*facts["scale"])
+        stream.settings = settings.resolved(stream.quantity, stream._scale)
         if "clock" in arrays:
             stream._clock = clock.new_clock(0, 0)
             stream._clock[...] = arrays["clock"]
