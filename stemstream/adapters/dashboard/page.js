@@ -7,6 +7,7 @@ const INDEX = 0, TIME = 1, SCORE = 2, THRESHOLD = 3, VALUES = 4;
 const byId = (id) => document.getElementById(id);
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 const brief = (value, digits = 3) => String(Number(value.toPrecision(digits)));
+const signed = (value) => `${value > 0 ? "+" : ""}${brief(value)}`;
 
 let socket, chosen = null, chart = { rows: [] }, events = [], pause = 250, heard = 0;
 
@@ -104,10 +105,23 @@ function clock(time, calendar, span = 0) {
   return old ? date.toISOString().slice(0, span ? 10 : 19).replace("T", " ") : date.toTimeString().slice(0, 8);
 }
 
+function lasting(seconds) {
+  if (seconds < 120) return `${seconds.toFixed(2)} s`;
+  const minutes = Math.round(seconds / 60);
+  return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+function change({ kind, gradual, size }) {
+  return gradual ? `gradual ${size > 0 ? "rise" : "fall"}, ${signed(size)} so far` : `${kind} of ${signed(size)}`;
+}
+
 function details(event) {
-  if (event.type === "end") return `lasted ${event.duration.toFixed(2)} s${event.reason === "quiet" ? "" : ` (${event.reason})`}`;
+  if (event.type === "end") {
+    const reason = event.reason === "quiet" ? "" : ` (${event.reason})`;
+    return `lasted ${lasting(event.duration)}${reason}${event.size ? `, net ${signed(event.size)} in ${event.channel}` : ""}`;
+  }
   const p = `p = ${event.p_value.toExponential(0)}`;
-  return event.type === "start" ? p : `${event.kind} of ${event.size > 0 ? "+" : ""}${brief(event.size)} in ${event.channel}, ${p}`;
+  return event.type === "start" ? p : `${change(event)} in ${event.channel}, ${p}`;
 }
 
 function showEvents(fresh) {
@@ -178,18 +192,24 @@ class Panel {
     return chart.rows.map((row) => [this.x(row[INDEX] - delay), row[column] === null ? null : this.y(height(row[column]))]);
   }
 
+  // Returns whether any of it shows.
+  band(from, right, name) {
+    const left = Math.max(from, MARGIN);
+    if (right > left) Object.assign(this.pen, { fillStyle: colour(name) }).fillRect(left, 0, right - left, this.bottom);
+    return right > left;
+  }
+
+  // A gradual change is one line at its onset, shaded as far as it had gone when it was announced.
   markEvents() {
     const mine = events.filter((event) => event.stream === chart.stream);
     let segments = 0;
     for (const [k, event] of mine.entries()) {
       const x = this.x(event.index);
       if (event.type === "change") this.line([[x, 0], [x, this.bottom]], "change", 1);
+      if (event.gradual) this.band(x, this.x(event.detected_index), "onset");
       if (event.type !== "start") continue;
       const end = mine.slice(k).find((other) => other.type === "end");
-      const [left, right] = [Math.max(x, MARGIN), end ? this.x(end.index) : this.width];
-      if (right <= left) continue;
-      Object.assign(this.pen, { fillStyle: colour("shade") }).fillRect(left, 0, right - left, this.bottom);
-      segments += 1;
+      segments += this.band(x, end ? this.x(end.index) : this.width, "shade");
     }
     this.pen.canvas.dataset.segments = segments;
   }

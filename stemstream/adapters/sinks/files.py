@@ -4,6 +4,7 @@ import asyncio
 import csv
 import io
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from ..threads import in_thread
 
 COLUMNS = (
     "type", "id", "stream", "segment", "index", "time", "timestamp", "detected_index",
-    "duration", "reason", "kind", "direction", "size", "channel", "p_value",
+    "duration", "reason", "kind", "direction", "size", "channel", "p_value", "gradual",
 )  # fmt: skip
 
 
@@ -44,25 +45,35 @@ class Appender(Sink):
                 await asyncio.sleep(1)
 
 
+def _cell(event: Event, column: str) -> object:
+    value = getattr(event, column, None)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return spreadsheet_cell(value) if value and column in ("stream", "channel") else value
+
+
 class EventFile(Appender):
     def __init__(self, path: Path, tally: Tally) -> None:
         super().__init__(str(path), tally)
         self._path, self._is_csv, self._opening = path, path.suffix.lower() == ".csv", b""
+        self._columns: Sequence[str] = COLUMNS
 
     async def open(self) -> None:
         header = ",".join(COLUMNS).encode() + b"\n" if self._is_csv else b""
         try:
-            self._opening = self._check(header) if self._path.is_file() and self._path.stat().st_size else header
+            self._opening = self._check() if self._path.is_file() and self._path.stat().st_size else header
             self._file = self._path.open("ab", buffering=0)
             self._opening = self._opening[self._file.write(self._opening) :] if self._opening else b""
         except OSError as error:
             raise SetupError(f"cannot write to {self._path}: {error.strerror}") from None
 
-    def _check(self, header: bytes) -> bytes:
+    def _check(self) -> bytes:
         """Refuse a file that holds something else. Returns what must be written before the next event."""
         with self._path.open("rb") as file:
-            if self._is_csv and file.readline(1000).strip() != header.strip():
-                raise SetupError(f"{self._path} exists and does not hold events; give --to another name")
+            if self._is_csv:  # It keeps the columns that it was begun with.
+                self._columns = file.readline(1000).decode("utf-8-sig", "replace").strip().split(",")
+                if not {"type", "id", "stream"} <= set(self._columns) <= set(COLUMNS):
+                    raise SetupError(f"{self._path} exists and does not hold events; give --to another name")
             file.seek(-1, io.SEEK_END)
             return b"" if file.read() == b"\n" else b"\n"
 
@@ -71,15 +82,8 @@ class EventFile(Appender):
         if not self._is_csv:
             return opening + super()._encode(events)
         text = io.StringIO()
-        rows = ([getattr(event, column, None) for column in COLUMNS] for event in events)
-        cells = (
-            [
-                spreadsheet_cell(c) if name in ("stream", "channel") and c else c
-                for name, c in zip(COLUMNS, row, strict=True)
-            ]
-            for row in rows
-        )
-        csv.writer(text, lineterminator="\n").writerows(cells)
+        rows = ([_cell(event, column) for column in self._columns] for event in events)
+        csv.writer(text, lineterminator="\n").writerows(rows)
         return opening + text.getvalue().encode()
 
     def _write(self, data: memoryview) -> int:

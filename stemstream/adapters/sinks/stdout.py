@@ -9,7 +9,7 @@ from rich.text import Text
 
 from ...stream.counts import Tally
 from ...stream.outbox import SinkClosed
-from ...stream.records import Event
+from ...stream.records import ChangeEvent, Event
 from ..text import printable
 from .files import Appender
 
@@ -60,7 +60,20 @@ def _details(event: Event) -> str:
     if event.type == "start":
         return f"segment {event.segment}, p = {event.p_value:.1g}"
     if event.type == "end":
-        return f"segment {event.segment}, lasted {event.duration:,.2f} s" + f" ({event.reason})" * (
-            event.reason != "quiet"
-        )
-    return f"{event.kind} of {event.size:+.4g} in {printable(event.channel)}, p = {event.p_value:.1g}"
+        reason = "" if event.reason == "quiet" else f" ({event.reason})"
+        move = f", net {event.size:+.4g} in {printable(event.channel or '')}" if event.size else ""
+        return f"segment {event.segment}, lasted {_span(event.duration)}{reason}{move}"
+    return f"{_change(event)} in {printable(event.channel)}, p = {event.p_value:.1g}"
+
+
+def _change(event: ChangeEvent) -> str:
+    if event.gradual:
+        return f"gradual {'rise' if event.size > 0 else 'fall'}, {event.size:+.4g} so far"
+    return f"{event.kind} of {event.size:+.4g}"
+
+
+def _span(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.2f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours:,} h {minutes} min" if hours else f"{seconds // 60:.0f} min {seconds % 60:.0f} s"
