@@ -44,6 +44,7 @@ async def _read(messages: AsyncIterable[Any], decoder: Decoder, inbox: Inbox) ->
         else:
             await inbox.put(Parcel(decoder.decode(bytes(message), "stream")))
         await asyncio.sleep(0)  # An iterable that never waits would otherwise hold its events back.
+    inbox.offer(Parcel(decoder.rest()))
 
 
 async def watch(source: str | AsyncIterable[Any], **options: Any) -> AsyncGenerator[Event, None]:
@@ -71,7 +72,8 @@ async def watch(source: str | AsyncIterable[Any], **options: Any) -> AsyncGenera
         fill = partial(transport.load(), Intake(source, chosen.connection, decoder, lambda: pipeline))
     else:
         fill = partial(_read, source, decoder)  # type: ignore[arg-type]
-    hub = Hub(chosen.settings, tally, chosen.live, in_order=transport is None or transport.in_order)
+    in_order, on_network = (transport.in_order, transport.on_network) if transport else (True, False)
+    hub = Hub(chosen.settings, tally, chosen.live, in_order=in_order, on_network=on_network)
     pipeline: Pipeline = Pipeline(fill, hub, [caller])
     running = asyncio.create_task(pipeline.run())
     try:

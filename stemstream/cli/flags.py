@@ -46,7 +46,7 @@ PANELS = {
         Flag("sensor", "NAME", "The sensor to take from among several: magnetometer unless given."),
         Flag("stream", "NAME", "Put all samples into one stream of this name."),
         Flag("date_order", "dmy|mdy|ymd", "How to read 01/02/03."),
-        Flag("timezone", "ZONE", "For times that name no zone, such as Europe/Berlin: UTC unless given."),
+        Flag("timezone", "ZONE", "For times that name no zone: Europe/Berlin or +02:00. UTC unless given."),
     ),
     "Files": (
         Flag("decimal", "point|comma", "How to read 1,234."),

@@ -41,10 +41,7 @@ class _Feed:
         return store
 
     async def read(self, inbox: Inbox) -> None:
-        try:
-            await self.transport.load()(self.intake, inbox)
-        finally:
-            self.intake.decoder.say_what_was_seen()
+        await self.transport.load()(self.intake, inbox)
 
 
 def run(source: str, flags: Given) -> None:
@@ -53,7 +50,9 @@ def run(source: str, flags: Given) -> None:
         _work(source, options, wiring, tally)
         return
     feed = _Feed(source, options, tally, lambda: session.pipeline)
-    hub = Hub(options.settings, tally, options.live, in_order=feed.transport.in_order)
+    hub = Hub(
+        options.settings, tally, options.live, in_order=feed.transport.in_order, on_network=feed.transport.on_network
+    )
     with ExitStack() as stack:
         store = feed.keep_state(wiring, options.binding(), stack)
         if wiring.record:

@@ -53,7 +53,9 @@ class Watch:
             return [event for event in self.events if stream in (None, event.stream)]
 
         await self._until(lambda: len(mine()) >= len(expected))
-        found, wanted = ([each | {"id": "", "stream": ""} for each in as_dicts(some)] for some in (mine(), expected))
+        found, wanted = (
+            [each | {"id": "", "stream": "", "channel": ""} for each in as_dicts(some)] for some in (mine(), expected)
+        )
         assert found == [pytest.approx(event, abs=1e-5) for event in wanted] != []
 
 

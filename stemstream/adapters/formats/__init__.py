@@ -10,7 +10,7 @@ from ...stream.batch import Batch
 from ...stream.counts import Tally
 from ...stream.errors import BadData
 from . import exchanges, lines, phones, plain
-from .context import Context
+from .context import FAULTS, Context, cause_of
 from .keys import DEEPEST, joined
 
 LARGEST_MESSAGE = 4 << 20
@@ -82,7 +82,7 @@ class Decoder:
         context, tally = self.context, self.context.tally
         self._messages += 1
         context.origin, context.place = origin, place or f"{origin}, message {self._messages}"
-        name, skipped = self._insist or "plain", tally.skipped
+        name, accounted = self._insist or "plain", (tally.skipped, context.clocks.waiting)
         try:
             if self._insist is None and type(message) is not list:
                 name = next(name for name, each in FORMATS.items() if each.recognises(message))
@@ -90,18 +90,21 @@ class Decoder:
         except BadData as error:
             tally.skip(context.place, error)
             return []
-        except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-            cause = f"it has no {error}" if isinstance(error, KeyError) else "a field has the wrong type or size"
-            tally.skip(context.place, f"not a sound {name} message: {cause}")
+        except FAULTS as error:
+            tally.skip(context.place, f"not a sound {name} message: {cause_of(error)}")
             return []
         if any(map(len, batches)):
             self.has_samples = True
-        elif tally.skipped == skipped:
+        elif (tally.skipped, context.clocks.waiting) == accounted:
             tally.ignored += 1
             self._fruitless += 1
             if self._fruitless == _PATIENCE:
                 self.say_what_was_seen()
         return batches
+
+    def rest(self, patience: float = 0.0) -> list[Batch]:
+        """The samples that have waited for so many seconds to learn whether a key is their clock."""
+        return plain.overdue(self.context, patience)
 
     def say_what_was_seen(self) -> None:
         """If only messages without the wanted sensor have come."""

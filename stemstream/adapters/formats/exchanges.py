@@ -59,7 +59,9 @@ def kraken(message: Any, context: Context) -> list[Batch]:
         raise _refuse(context, message.get("error"))
     if message.get("channel") != "trade":
         return []
-    return [
-        _trade(context, trade["symbol"], trade["price"], parse_time(trade["timestamp"]), trade["trade_id"])
-        for trade in message["data"]
-    ]
+    return context.each(
+        message["data"],
+        lambda trade: _trade(
+            context, trade["symbol"], trade["price"], parse_time(trade["timestamp"]), trade["trade_id"]
+        ),
+    )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...parsing import vocabulary
+from ...parsing.units import unit_of
 from ...stream.batch import Batch, Quantity
 from ...stream.errors import BadData, excerpt
 
@@ -22,7 +23,11 @@ _NOT_CHANNELS = {"", "id", "seq", "sequence", "index"}
 class Keys:
     channels: tuple[str, ...]
     quantity: Quantity
+    unit: str
     time: str | None
+    """The key that the user named, or else the first of `clocks`."""
+    clocks: tuple[str, ...]
+    """The keys whose names suggest a time, unless the user has said which is the time."""
     device: str | None
 
 
@@ -36,32 +41,40 @@ def choose(
 ) -> Keys:
     """Which of a sample's keys are its channels, its time and its device."""
     device = next((name for name in names if vocabulary.squashed(name) in vocabulary.STREAM_KEYS), None)
-    clocks = [name for name in names if vocabulary.is_time(name)]
-    if time is None:
-        time = clocks[0] if clocks else None
-    elif time.lower() == "none":
-        time = None
-    else:
-        time = _spelt(names, time)
+    timely = tuple(name for name in names if vocabulary.is_time(name))
+    named = None if time is None or time.lower() == "none" else _spelt(names, time)
     if columns:
         channels = tuple(_spelt(names, column) for column in columns)
-        return Keys(channels, vocabulary.quantity_among(channels), time, device)
+        quantity = _quantity_among(channels, sensor)
+    else:
+        taken = (*timely, named, device)
+        free = [name for name, is_number in zip(names, numeric, strict=True) if is_number and name not in taken]
+        channels, quantity = _channels(names, free, sensor)
+    clocks = tuple(name for name in timely if name not in channels) if time is None else ()
+    unit = unit_of(channels[0]) if channels else ""
+    return Keys(channels, quantity, unit, clocks[0] if clocks else named, clocks, device)
 
+
+def _channels(names: tuple[str, ...], free: list[str], sensor: str | None) -> tuple[tuple[str, ...], Quantity]:
+    """A sensor's three axes, or else a price, or else all the numbers that are `free`."""
     triples = dict(vocabulary.triples(names))
     if (picked := vocabulary.pick_sensor(triples, sensor)) is None and "" in triples:
         picked = ""
     if picked is not None:
-        quantity = vocabulary.quantity_of(picked or vocabulary.sensor_of(sensor or ""))
-        return Keys(tuple(names[k] for k in triples[picked]), quantity, time, device)
+        axes = tuple(names[k] for k in triples[picked])
+        return axes, vocabulary.quantity_of(picked or vocabulary.sensor_of(sensor or ""), unit_of(axes[0]))
     if len(prices := vocabulary.price_columns(names)) == 1:
-        return Keys((names[prices[0]],), "price", time, device)
-    free = [
-        name
-        for name, is_number in zip(names, numeric, strict=True)
-        if is_number and name not in (*clocks, time, device)
-    ]
+        return (names[prices[0]],), "price"
     free = [name for name in free if name.lower() not in _NOT_CHANNELS]
-    return Keys(tuple(free or (["value"] if "value" in names else [])), "other", time, device)
+    return tuple(free or (["value"] if "value" in names else [])), "other"
+
+
+def _quantity_among(channels: tuple[str, ...], sensor: str | None) -> Quantity:
+    """Columns named x, y and z are a magnetometer's, unless the user has said whose they are."""
+    said = vocabulary.quantity_of(vocabulary.sensor_of(sensor or ""))
+    return (
+        said if len(channels) == 3 and said in ("accelerometer", "gyroscope") else vocabulary.quantity_among(channels)
+    )
 
 
 def _spelt(names: Sequence[str], wanted: str) -> str:
@@ -94,7 +107,7 @@ def flattened(value: dict[str, Any] | list[Any], prefix: str = "", depth: int = 
 def joined(batches: list[Batch]) -> list[Batch]:
     """Neighbours that belong together, as one batch."""
     result = []
-    for _, group in groupby(batches, lambda b: (b.stream, b.channels, b.quantity, b.times is None, b.sequence)):
+    for _, group in groupby(batches, lambda b: (b.stream, b.channels, b.quantity, b.unit, b.times is None, b.sequence)):
         first, *rest = group
         if rest:
             first.values = np.concatenate([first.values, *(batch.values for batch in rest)])

@@ -11,7 +11,6 @@ from ...stream.errors import BadData, excerpt
 from .context import Context
 from .keys import MOST_FIELDS, choose, joined, number
 
-_MOST_HEADERS = 1000
 _MAC = re.compile(r"([0-9a-f]{2}:){5}[0-9a-f]{2}", re.IGNORECASE)
 _AXES = ("x", "y", "z")
 
@@ -41,8 +40,6 @@ def decode(line: str, context: Context) -> list[Batch]:
         known = vocabulary.names_something(cells) or set(cells) & set(context.reading.columns or ["value"])
         if not known or line.lstrip().startswith(("{", "[")) or len(line) > 20 * MOST_FIELDS:
             raise BadData(f"{excerpt(line)} is neither JSON nor numbers")
-        if len(context.headers) >= _MOST_HEADERS:
-            del context.headers[next(iter(context.headers))]
         context.headers[context.origin] = cells
         return []
     if line.lstrip().startswith(("{", "[")):
@@ -60,23 +57,23 @@ def _under_header(cells: list[str], header: list[str], context: Context) -> Batc
     keys = choose(tuple(header), numeric, reading.columns, reading.time_column, reading.sensor)
     if missing := [key for key in (*keys.channels, keys.time) if key and key not in record]:
         raise BadData(f"the header has no {missing[0]}")
-    time = [context.seconds(record[keys.time], keys.time)] if keys.time else None
+    device = record[keys.device] if keys.device else None
+    time = [context.seconds(record[keys.time], keys.time, device)] if keys.time else None
     values = [[number(record[key] or None, key) for key in keys.channels]]
-    return context.batch(record[keys.device] if keys.device else None, keys.channels, values, time, keys.quantity)
+    return context.batch(device, keys.channels, values, time, keys.quantity, unit=keys.unit)
 
 
 def of_rows(rows: Sequence[Sequence[Any]], context: Context) -> list[Batch]:
     """Without names: a value; a time and a value; x, y and z; or a time and those."""
-    batches = []
-    for cells in rows:
+
+    def read(cells: Sequence[Any]) -> Batch:
         if context.reading.time_column:
             at = None if context.reading.untimed else _position(context.reading.time_column, cells)
         else:
             at = 0 if len(cells) in (2, 4) and "1" not in (context.reading.columns or ()) else None
-        batches.append(
-            _of_row(cells, at, None if at is None else context.seconds(cells[at], "the time"), None, context)
-        )
-    return joined(batches)
+        return _of_row(cells, at, None if at is None else context.seconds(cells[at], "the time"), None, context)
+
+    return joined(context.each(rows, read))
 
 
 def _position(wanted: str, cells: Sequence[Any]) -> int:
@@ -113,12 +110,14 @@ def hyperimu(message: Any, context: Context) -> list[Batch]:
     """A timestamp and a MAC address, both optional and in either order, then three values for each sensor."""
     if not isinstance(message, str):
         raise BadData("it is not a HyperIMU line")
-    batches = []
-    for record in message.split("#"):
-        if record.strip() and not record.startswith("@"):
-            cells = _cells(record)
-            at = next((k for k, cell in enumerate(cells[:2]) if _is_unix_ms(cell)), None)
-            device = next((cell for cell in cells[:2] if _MAC.fullmatch(cell)), None)
-            time = None if at is None else in_seconds(float(cells[at]), context.reading.time_unit or "ms")
-            batches.append(_of_row(cells, at, time, device, context))
-    return joined(batches)
+
+    def read(record: str) -> Batch:
+        cells = _cells(record)
+        at = next((k for k, cell in enumerate(cells[:2]) if _is_unix_ms(cell)), None)
+        device = next((cell for cell in cells[:2] if _MAC.fullmatch(cell)), None)
+        time = None if at is None else in_seconds(float(cells[at]), context.reading.time_unit or "ms")
+        batch = _of_row(cells, at, time, device, context)
+        batch.unit = context.si_unit(batch.quantity)
+        return batch
+
+    return joined(context.each((each for each in message.split("#") if each.strip() and each[0] != "@"), read))

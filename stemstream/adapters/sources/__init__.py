@@ -1,14 +1,18 @@
 """Transports. A new one needs a coroutine that fills an inbox, and a row in `_TRANSPORTS`."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 from importlib import import_module
 from typing import NamedTuple
 
 from ...stream.errors import SetupError
-from ...stream.inbox import Inbox
+from ...stream.inbox import Inbox, Parcel
 from ..address import redacted, scheme_of
 from ..formats import FormatName
 from .base import Intake
+
+_PATIENCE = 5.0
+"""Seconds for which a live sample may wait to learn whether one of its keys is a clock."""
 
 
 class Transport(NamedTuple):
@@ -20,7 +24,32 @@ class Transport(NamedTuple):
     format: FormatName | None = None
 
     def load(self) -> Callable[[Intake, Inbox], Awaitable[None]]:
-        return getattr(import_module(f"{__name__}.{self.module}"), self.function)  # type: ignore[no-any-return]
+        fill = getattr(import_module(f"{__name__}.{self.module}"), self.function)
+
+        async def read(intake: Intake, inbox: Inbox) -> None:
+            def release(patience: float) -> None:
+                if batches := intake.decoder.rest(patience):
+                    inbox.offer(Parcel(batches))
+
+            async def keep_time() -> None:
+                while self.on_network:
+                    await asyncio.sleep(1)
+                    release(_PATIENCE)
+
+            timer = asyncio.create_task(keep_time())
+            try:
+                await fill(intake, inbox)
+            finally:
+                timer.cancel()
+                release(0)
+                intake.decoder.say_what_was_seen()
+
+        return read
+
+    @property
+    def on_network(self) -> bool:
+        """Whether its messages come as they are made, so that they can be dated on arrival."""
+        return self.module != "stdin"
 
 
 _TRANSPORTS = {

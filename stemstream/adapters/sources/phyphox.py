@@ -103,10 +103,9 @@ class _Poller:
             return []
         self._after, self._empty = float(table[-1, 0]), 0
         channels = list(self._buffers)[1:]
+        name, unit = self._address.netloc, self._context.si_unit(self._quantity)
         return [
-            self._context.batch(
-                self._address.netloc, channels, table[:, 1:], table[:, 0], self._quantity, calendar=False
-            )
+            self._context.batch(name, channels, table[:, 1:], table[:, 0], self._quantity, unit=unit, calendar=False)
         ]
 
     async def _check_for_clear(self) -> list[Batch]:

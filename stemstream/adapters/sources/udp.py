@@ -39,6 +39,7 @@ async def listen(intake: Intake, inbox: Inbox) -> None:
                 if inbox.full:
                     intake.overloaded()
                 else:
+                    intake.decoder.context.host = sender[0]
                     inbox.offer(Parcel(intake.decoder.decode(data, f"{sender[0]}:{sender[1]}")))
 
     with socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET, socket.SOCK_DGRAM) as listener:
