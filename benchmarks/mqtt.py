@@ -49,7 +49,7 @@ def throughput(broker, qos, start):
         process.suspend()
         for topic, text in messages(steps):
             client.paho.publish(topic, text, qos)
-        client.publish("phones/mark", f"the feed is {mark}", qos)
+        client.publish("phones/mark", f"{{the feed is {mark}", qos)
         time.sleep(0.3)
         began, used = time.monotonic(), sum(process.cpu_times()[:2])
         process.resume()

@@ -64,6 +64,11 @@ def new_clock(period: float, least_gap: float) -> Array:
     return records(_CLOCK, period=period, least_gap=least_gap, last=np.nan)
 
 
+def restored(saved: Array, least_gap: float) -> Array:
+    fields = {name: saved[name] for name in _CLOCK.names or () if name in (saved.dtype.names or ())}
+    return records(_CLOCK, **fields | {"least_gap": least_gap})
+
+
 @entry_point
 def scan(clocks: Array, times: Floats) -> tuple[int, int]:
     """How many of `times` follow on smoothly, and what comes before the next."""

@@ -3,9 +3,12 @@
 import logging
 import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 log = logging.getLogger("stemstream")
 
+OVER_THE_LIMIT = "over the stream limit"
 _AT_FIRST = 5
 _THEN_EVERY = 30.0
 
@@ -29,6 +32,16 @@ class Tally:
         self._said: Counter[str] = Counter()
         self._last_said: dict[str, float] = {}
 
+    @contextmanager
+    def ignoring(self) -> Iterator[None]:
+        """Count and say nothing meanwhile."""
+        kept = vars(self).copy()
+        vars(self).update(vars(Tally(quiet=True)))
+        try:
+            yield
+        finally:
+            vars(self).update(kept)
+
     def skip(self, place: str, cause: object, count: int = 1) -> None:
         self.skipped += count
         self.say("skipped", f"{place}: {cause}; skipped")
@@ -40,7 +53,7 @@ class Tally:
 
     def too_many_streams(self, name: str, most: int) -> None:
         limit = f"there are {most:,} streams already; raise --max-streams to take more"
-        self.drop("over the stream limit", f"{name}: refused, since {limit}")
+        self.drop(OVER_THE_LIMIT, f"{name}: refused, since {limit}")
 
     def lost(self, address: object, cause: str) -> None:
         if str(address) not in self.disconnected:

@@ -10,13 +10,15 @@ class History:
 
     def __init__(self, width: int) -> None:
         self._rows = np.empty((0, width))
-        self._first = self._size = 0
+        self._size = 0
+        self.first = 0
+        """The index of the oldest row that is held."""
 
     def append(self, times: Floats, values: Floats, keep_from: int) -> None:
         """Rows before the index `keep_from` may be forgotten."""
         if self._size + len(times) > len(self._rows):
             kept = self.since(keep_from)
-            self._first += self._size - len(kept)
+            self.first += self._size - len(kept)
             self._rows = np.empty((len(kept) + len(kept) // 2 + len(times) + 64, kept.shape[1]))
             self._rows[: len(kept)], self._size = kept, len(kept)
         start, self._size = self._size, self._size + len(times)
@@ -25,13 +27,16 @@ class History:
             self._rows[start : self._size, 1:] = values
 
     def since(self, index: int) -> Floats:
-        return self._rows[min(max(index - self._first, 0), self._size) : self._size]
+        return self._rows[min(max(index - self.first, 0), self._size) : self._size]
+
+    def between(self, first: int, stop: int) -> Floats:
+        return self.since(first)[: max(stop - max(first, self.first), 0)]
 
     def time(self, index: int) -> float:
-        if not 0 <= index - self._first < self._size:
+        if not 0 <= index - self.first < self._size:
             raise IndexError(f"sample {index} is no longer held")
-        return float(self._rows[index - self._first, 0])
+        return float(self._rows[index - self.first, 0])
 
     def restore(self, rows: Floats, count: int) -> None:
         """`rows` are the last of the `count` that the stream has had."""
-        self._rows, self._size, self._first = rows.copy(), len(rows), count - len(rows)
+        self._rows, self._size, self.first = rows.copy(), len(rows), count - len(rows)

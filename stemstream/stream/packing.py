@@ -14,9 +14,17 @@ import numpy as np
 from ..detectors.core.snapshot import Snapshot
 
 
+def layout(arrays: Snapshot) -> list[tuple[str, str, tuple[int, ...]]]:
+    return [(name, _describe(array.dtype), array.shape) for name, array in arrays.items()]
+
+
+def inside(arrays: Snapshot, prefix: str) -> Snapshot:
+    """Those whose names begin with `prefix`, without it."""
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+
 def pack(facts: dict[str, Any], arrays: Snapshot) -> bytes:
-    layout = [(name, _describe(array.dtype), array.shape) for name, array in arrays.items()]
-    header = json.dumps({"facts": facts, "arrays": layout}, separators=(",", ":")).encode()
+    header = json.dumps({"facts": facts, "arrays": layout(arrays)}, separators=(",", ":")).encode()
     body = b"".join([len(header).to_bytes(4, "little"), header, *(array.tobytes() for array in arrays.values())])
     return zlib.crc32(body).to_bytes(4, "little") + body
 

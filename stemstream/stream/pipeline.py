@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 
 from .batch import Batch
+from .counts import OVER_THE_LIMIT
 from .hub import Hub
 from .inbox import Inbox, Parcel, Source
 from .outbox import Lane, Sink, SinkClosed
@@ -94,17 +95,16 @@ class Pipeline:
             reading.result()
 
     def _analyse(self, parcels: list[Parcel], now: float) -> list[Event]:
-        events: list[Event] = []
-        for parcel in parcels:
-            if self._store and not self._store.is_news(parcel):
-                self.hub.tally.drop("repeated")
-                continue
-            for batch in parcel.batches:
-                events += self.hub.feed(batch, now)
-                if isinstance(batch, Batch) and batch.stream not in self.hub:
-                    parcel.refusal = "over the stream limit"
-            events += parcel.events
-        return events
+        store, tally = self._store, self.hub.tally
+        news = [parcel for parcel in parcels if store.is_news(parcel)] if store else parcels
+        if len(news) < len(parcels):
+            tally.drop("repeated", count=len(parcels) - len(news))
+        refused = tally.dropped[OVER_THE_LIMIT]
+        events = self.hub.feed_many([batch for parcel in news for batch in parcel.batches], now)
+        for parcel in news if tally.dropped[OVER_THE_LIMIT] > refused else ():
+            if any(isinstance(batch, Batch) and batch.stream not in self.hub for batch in parcel.batches):
+                parcel.refusal = OVER_THE_LIMIT
+        return events + [event for parcel in news for event in parcel.events]
 
     async def _hand_on(self, parcels: list[Parcel], events: list[Event], now: float) -> None:
         while not self._saved(events):
@@ -121,10 +121,10 @@ class Pipeline:
         if (spent := self._now() - now) > _TICK:
             self._held_up += spent
 
-    def _saved(self, events: list[Event]) -> bool:
+    def _saved(self, events: list[Event], *, last: bool = False) -> bool:
         try:
             if self._store:
-                self._store.commit(self.hub, events, self.lanes)
+                self._store.commit(self.hub, events, self.lanes, last=last)
         except sqlite3.Error as error:
             assert self._store is not None
             self.hub.tally.say("store", f"cannot save to {self._store.path} ({error}); the input waits", at_first=1)
@@ -137,7 +137,7 @@ class Pipeline:
         """Say what a stop left behind."""
         tally = self.hub.tally
         if self._store and not self.saving_fails:
-            self._saved([])
+            self._saved([], last=True)
         if unread := len(self._inbox.drain()):
             tally.drop("unread at the stop", count=unread)
         for lane in self.lanes:

@@ -7,23 +7,33 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
+from .checkpoints import Checkpoints
+from .counts import log
+from .entry import FORMAT, in_todays_format
 from .errors import SetupError
 from .hub import Hub
 from .inbox import Parcel
 from .outbox import Lane
 from .records import EVENT, Event
 
-VERSION = 1
+VERSION = FORMAT
 _APPLICATION = int.from_bytes(b"stem", "big")
 _RECEIPTS = 4096
 """Messages remembered, to know one that was saved but not acknowledged. A broker has far fewer in flight."""
 
+_DAMAGE = (sqlite3.Error, ValueError, LookupError, TypeError, msgspec.DecodeError)
+_NO_ROOM = ("SQLITE_FULL", "SQLITE_READONLY", "SQLITE_IOERR_WRITE")
+_JOURNAL = "CREATE TABLE journal (number INTEGER PRIMARY KEY, page BLOB NOT NULL)"
+_PAGE = "page INTEGER NOT NULL DEFAULT 0"
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {VERSION};
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE streams (name TEXT PRIMARY KEY, state BLOB NOT NULL);
+CREATE TABLE streams (name TEXT PRIMARY KEY, state BLOB NOT NULL, {_PAGE});
+{_JOURNAL};
 CREATE TABLE events (number INTEGER PRIMARY KEY, event TEXT NOT NULL);
 CREATE TABLE sinks (name TEXT PRIMARY KEY, delivered INTEGER NOT NULL);
 CREATE TABLE receipts (number INTEGER PRIMARY KEY, receipt TEXT NOT NULL);
@@ -52,13 +62,16 @@ class Store:
             self._db = sqlite3.connect(path, timeout=0.5, isolation_level=None)
         except sqlite3.Error as error:
             raise SetupError(f"cannot open the state file {path} ({error}); check that its folder exists") from None
+        self._checkpoints = Checkpoints(self._db)
         try:
             self._open(settings)
         except BaseException as error:
             self._db.close()
             if isinstance(error, sqlite3.OperationalError) and "locked" in str(error):
                 raise SetupError(f"{path} is in use by another process; stop that, or use another --state") from None
-            if isinstance(error, sqlite3.Error | KeyError | json.JSONDecodeError):
+            if isinstance(error, sqlite3.Error) and getattr(error, "sqlite_errorname", "") in _NO_ROOM:
+                raise SetupError(f"cannot write to {path} ({error}); make room for it, or allow writing") from None
+            if isinstance(error, _DAMAGE) and not isinstance(error, SetupError):
                 raise self._damaged(error) from None
             raise
 
@@ -78,11 +91,25 @@ class Store:
             self._db.executemany("INSERT INTO facts VALUES (?, ?)", facts.items())
             self._db.execute("COMMIT")
         self._check(settings)
-        self.is_new = self._one("SELECT count(*) FROM streams") == 0
+        if self._one("PRAGMA user_version") < VERSION:
+            self._migrate()
+        self.is_new = not self._one("SELECT EXISTS (SELECT * FROM streams) OR EXISTS (SELECT * FROM journal)")
         self._db.execute("PRAGMA journal_mode = WAL")
         # With a write-ahead log this survives the death of the process, and keeps the file whole in a power cut.
         self._db.execute("PRAGMA synchronous = NORMAL")
         self._db.executescript("BEGIN EXCLUSIVE; COMMIT")
+
+    def _migrate(self) -> None:
+        """From format 1, in one transaction."""
+        with self._db as db:
+            db.execute("BEGIN")
+            db.execute(f"ALTER TABLE streams ADD COLUMN {_PAGE}")
+            db.execute(_JOURNAL)
+            for (name,) in db.execute("SELECT name FROM streams").fetchall():
+                [state] = db.execute("SELECT state FROM streams WHERE name = ?", (name,)).fetchone()
+                db.execute("UPDATE streams SET state = ? WHERE name = ?", (in_todays_format(state), name))
+            db.execute(f"PRAGMA user_version = {VERSION}")
+        log.info(f"{self.path} now has format {VERSION}, which earlier releases cannot open")
 
     def _check(self, settings: dict[str, Any]) -> None:
         if self._one("PRAGMA application_id") != _APPLICATION:
@@ -102,13 +129,12 @@ class Store:
 
     def load(self, hub: Hub, lanes: Sequence[Lane]) -> None:
         try:
-            for name, state in self._db.execute("SELECT name, state FROM streams"):
-                hub.restore(name, state)
+            self._checkpoints.load(hub)
             rows = self._db.execute("SELECT number, event FROM events ORDER BY number")
             waiting = [(number, EVENT.validate_json(text)) for number, text in rows]
             self._delivered = dict(self._db.execute("SELECT name, delivered FROM sinks"))
             self._receipts.update(self._db.execute("SELECT receipt, NULL FROM receipts ORDER BY number"))
-        except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
+        except _DAMAGE as error:
             raise self._damaged(str(error).partition("\n")[0]) from None
         self._events = max([0, *self._delivered.values(), *(number for number, _ in waiting)])
         for lane in lanes:
@@ -116,18 +142,6 @@ class Store:
             mine = [event for number, event in waiting if number > self._delivered.get(lane.sink.name, 0)]
             lane.delivered = self._events - len(mine)
             lane.add(mine)
-        hub.changed = set()
-
-    def recall(self, name: str) -> str | None:
-        row = self._db.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
-        return row[0] if row else None
-
-    def remember(self, name: str, value: str) -> None:
-        """Keep a fact about the run, at once."""
-        try:
-            self._db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value))
-        except sqlite3.Error as error:
-            raise SetupError(f"cannot save to {self.path} ({error})") from None
 
     def is_news(self, parcel: Parcel) -> bool:
         """False for a message that was saved before its transport heard so."""
@@ -142,22 +156,18 @@ class Store:
             self._receipts.popitem(last=False)
         return True
 
-    def commit(self, hub: Hub, events: list[Event], lanes: Sequence[Lane]) -> None:
-        """Save all that has changed, or nothing. After an error, call it again with the same events."""
-        assert hub.changed is not None
+    def commit(self, hub: Hub, events: list[Event], lanes: Sequence[Lane], *, last: bool = False) -> None:
+        """Save all that has changed, or nothing. After an error, call it again with the same events.
+
+        The `last` of a run saves whole states, and leaves no journal.
+        """
         delivered = {lane.sink.name: lane.delivered for lane in lanes}
-        if not (hub.changed or events or self._new_receipts or delivered != self._delivered):
+        due = self._checkpoints.are_due(hub, everything=last)
+        if not (due or events or self._new_receipts or delivered != self._delivered):
             return
-        db = self._db
-        with db:
+        with self._db as db:
             db.execute("BEGIN")
-            for name in hub.changed:
-                if (state := hub.save(name)) is None:
-                    db.execute("DELETE FROM streams WHERE name = ?", (name,))
-                else:
-                    db.execute(
-                        "INSERT INTO streams VALUES (?1, ?2) ON CONFLICT DO UPDATE SET state = ?2", (name, state)
-                    )
+            committed = self._checkpoints.write(hub, everything=last) if due else None
             db.executemany(
                 "INSERT INTO events VALUES (?, ?)", enumerate((e.to_json() for e in events), self._events + 1)
             )
@@ -169,7 +179,8 @@ class Store:
                 db.executemany("INSERT INTO receipts (receipt) VALUES (?)", zip(self._new_receipts))
                 db.execute("DELETE FROM receipts WHERE number <= (SELECT max(number) FROM receipts) - ?", (_RECEIPTS,))
         self._events, self._delivered = self._events + len(events), delivered
-        hub.changed.clear()
+        if committed:
+            committed()
         self._new_receipts.clear()
 
     def close(self) -> None:

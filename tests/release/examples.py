@@ -1,4 +1,4 @@
-"""Stores examples of all that users keep. `python -m tests.release.examples VERSION.tar.xz` makes them, to pin a release.
+"""Stores examples of all that users keep. To pin a release, run `python -m tests.release.examples VERSION.tar.xz`.
 
 An archive must open in every later release, so never make one again. In it, for each preset:
 - `PRESET.jsonl`: a Kafka bridge's messages for two simulated streams, each with three excursions.
@@ -60,7 +60,7 @@ def _signal(preset, stream):
         return Batch(stream, ("price",), values.round(3)[:, None], times, "price")
     if preset == "level":
         return Batch(stream, ("value",), (50 + rng.normal(size=LENGTH) + 20 * away).round(1)[:, None], times)
-    field = (20, -10, -40) + rng.normal(0, 0.4, (LENGTH, 3)) + np.outer(away, (40, 0, 0))
+    field = rng.normal((20, -10, -40), 0.4, (LENGTH, 3)) + np.outer(away, (40, 0, 0))
     return Batch(stream, ("x", "y", "z"), field.round(1), times, "magnetometer")
 
 

@@ -59,9 +59,9 @@ def _executed(statement):
         (lambda path: path.write_text("my notes"), [], "not a state file"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), [], "damaged"),
         (_overwritten(4096), [], "damaged"),
-        (_overwritten(b'"scribe"'), [], "checksum"),
+        (_overwritten(b'"segments"'), [], "checksum"),
         (_executed("PRAGMA application_id = 7"), [], "another program's"),
-        (_executed("PRAGMA user_version = 2"), [], "newer than this release"),
+        (_executed("PRAGMA user_version = 3"), [], "newer than this release"),
         (lambda path: None, ["--alpha", 0.01], "alpha was not set, and is now 0.01"),
     ],
 )
@@ -81,10 +81,10 @@ def test_a_file_in_use_is_refused(launch, run, state):
 def test_a_full_disk_holds_the_input_back_and_loses_nothing(run, phone, tmp_path, monkeypatch):
     commit, failures = Store.commit, iter([sqlite3.OperationalError("database or disk is full")])
 
-    def failing(store, hub, events, lanes):
+    def failing(store, hub, events, lanes, **options):
         if events and (error := next(failures, None)):
             raise error
-        commit(store, hub, events, lanes)
+        commit(store, hub, events, lanes, **options)
 
     monkeypatch.setattr(Store, "commit", failing)
     result = run([plain(phone)], "--state", tmp_path / "state")

@@ -23,7 +23,28 @@ from ..formats import Decoder
 from ..options import Options
 from . import bridge
 
-_STATE = "streams"
+_PIECE = 500_000
+"""Bytes of state under one name. Each goes to the changelog as a message, and Kafka's usual limit on those is 1 MB."""
+_LARGEST_EVENT = 950_000
+
+
+def _piece_name(number: int) -> str:
+    return f"streams.{number}" if number else "streams"
+
+
+def _read_state(state: Any) -> bytes | None:
+    pieces = [state.get_bytes(_piece_name(0)) or b""]
+    while len(pieces[-1]) == _PIECE:
+        pieces.append(state.get_bytes(_piece_name(len(pieces))) or b"")
+    return b"".join(pieces) or None
+
+
+def _write_state(state: Any, saved: bytes, before: bytes) -> None:
+    for number, start in enumerate(range(0, max(len(saved), len(before)), _PIECE)):
+        if start < len(saved):
+            state.set_bytes(_piece_name(number), saved[start : start + _PIECE])
+        else:
+            state.delete(_piece_name(number))
 
 
 @dataclass(slots=True)
@@ -54,17 +75,22 @@ class Worker:
 
     def take(self, value: bytes, key: bytes, timestamp: int, _headers: Any, state: Any) -> list[str]:
         items, in_order, silent = self._read(value, key.decode(errors="replace"))
-        loaded, now = self._load(key, state.get_bytes(_STATE), in_order), timestamp / 1000
+        loaded, now = self._load(key, _read_state(state), in_order), timestamp / 1000
         loaded.hub.calendar_time = lambda: now
         events: list[Event] = loaded.hub.tick(now) if silent else loaded.hub.stop_waiting(now)
-        for item in items:
-            events += loaded.hub.feed(item, now)
-        if len(loaded.hub):
-            state.set_bytes(_STATE, self._save(loaded))
-        else:
-            state.delete(_STATE)
+        events += loaded.hub.feed_many(items, now)
+        before = loaded.saved or b""
+        _write_state(state, self._save(loaded) if len(loaded.hub) else b"", before)
+        if not len(loaded.hub):
             del self._loaded[key]
-        return [event.to_json() for event in events]
+        return list(map(self._message, events))
+
+    def _message(self, event: Event) -> str:
+        if len((text := event.to_json()).encode()) <= _LARGEST_EVENT:
+            return text
+        warning = f"{event.stream}: an end event is too large for Kafka, so it goes without its samples"
+        self._tally.drop("samples too large to send", warning)
+        return event.model_copy(update={"samples": None}).to_json()
 
     def _read(self, value: bytes, origin: str) -> tuple[list[Batch | Pause], bool, bool]:
         """What a message holds, whether its source keeps order, and whether it only tells of silence."""
@@ -87,10 +113,12 @@ class Worker:
             facts, arrays = unpack(saved) if saved else ({"in_order": in_order}, {})
             if saved:
                 self._check(facts)
-            hub = Hub(self._options.settings, self._tally, self._options.live, in_order=facts["in_order"])
+            settings, live, in_order = self._options.settings, self._options.live, facts["in_order"]
+            # What a bridge read in order and without times was standard input, which is not dated on arrival.
+            hub = Hub(settings, self._tally, live, in_order=in_order, on_network=not in_order)
             for name, array in arrays.items():
                 hub.restore(name, array.tobytes(), same_clock=True)
-            loaded = _Loaded(hub, facts["in_order"], saved)
+            loaded = _Loaded(hub, in_order, saved)
         if len(self._loaded) >= self._options.live.max_streams:
             self._loaded.popitem(last=False)
         self._loaded[key] = loaded

@@ -1,0 +1,231 @@
+"""One stream's detectors, the recent samples that they can be rebuilt from, and the writing up of what they find.
+
+What is saved has two parts. The facts mean the same in every release. The learning is the detectors' own arrays, and
+is only a cache: if its fingerprint is not today's, new detectors are fed the tail of samples instead.
+"""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..detectors.chain import Chain, Found
+from ..detectors.core.compiled import Floats, source_stamp
+from ..detectors.core.events import Reason, Start
+from ..detectors.core.plan import Plan
+from ..detectors.core.snapshot import Snapshot
+from .event_writer import Scribe
+from .handover import Handover
+from .history import History
+from .packing import inside, layout
+from .records import Event
+from .timeline import NEAR, Held, Polled
+
+TAIL = 256
+"""Samples kept beyond the detectors' lag, and before an open segment: enough to learn the noise and the rest again."""
+_RECENT = 64
+"""Samples at the end of the tail in which rebuilt detectors may find what the old ones had not yet settled."""
+_REPORTS_AT_ONCE = 128
+"""Each may become thousands of rows."""
+
+
+@dataclass(frozen=True, slots=True)
+class Trace:
+    """What the detector made of some samples. Row k of `scores` describes sample `index + k - delay`."""
+
+    stream: str
+    channels: tuple[str, ...]
+    calendar: bool
+    index: int
+    times: Floats
+    values: Floats
+    scores: Floats
+    delay: int
+
+
+Watcher: TypeAlias = Callable[[Trace], None]
+_SCRIBE = [field.name for field in fields(Scribe)]
+
+
+@lru_cache(maxsize=256)
+def _fingerprint(plan: Plan, step: float | None) -> int:
+    return zlib.crc32(repr((plan, step)).encode(), source_stamp())
+
+
+class Analysis:
+    def __init__(self, scribe: Scribe) -> None:
+        self.scribe, self.history = scribe, History(1 + len(scribe.channels))
+        self.count = 0
+        """Samples analysed, which is also the next one's index."""
+        self.plan: Plan | None = None
+        self.chain: Chain | None = None
+        """None while there is a plan means that the detectors are to be rebuilt at the next call."""
+        self.timeline: Polled | Held = Polled(self.history, 0)
+        self._step: float | None = None
+        self._handover: Handover | None = None
+        self._breaks: list[int] = []  # the samples in the tail that follow an interruption
+        self._lead_in, self._lead_in_stop = self.history.since(0), 0  # rows from before the tail, and their end
+
+    @property
+    def warm(self) -> bool:
+        return self.plan is not None and (self.chain is None or self.timeline.fed >= self.chain.warm_up)
+
+    def begin(self, plan: Plan, step: float | None) -> None:
+        """With new detectors, which know nothing. A `step` in seconds says that values hold between reports."""
+        self.plan, self._step, self.scribe.offset = plan, step, self.count
+        self._breaks, self._lead_in = [], self._lead_in[:0]
+        self._build(self.count)
+
+    def reconsider(self, plan: Plan, step: float) -> list[Event]:
+        """Values turn out to hold between reports. Go through the tail again, and tell what the gaps hid."""
+        self.plan, self._step, self._breaks = plan, step, []
+        self.scribe.offset = max(self.count - TAIL, self.history.first)
+        return self._rebuild(resume=True)
+
+    def _build(self, first: int) -> Chain:
+        assert self.plan is not None
+        self.chain, self._handover = (chain := Chain(self.plan, len(self.scribe.channels))), None
+        if self._step is None:
+            self.timeline = Polled(self.history, first)
+        else:
+            self.timeline = Held(first, self._step, chain.lag + self.plan.hold + chain.warm_up, chain.warm_up)
+        return chain
+
+    def feed(self, times: Floats, values: Floats, watcher: Watcher | None = None) -> list[Event]:
+        events = self._ready()
+        if self._step is None:
+            return events + self._take(times, values, watcher) if len(times) else events
+        for k in range(0, len(times), _REPORTS_AT_ONCE):
+            events += self._take(times[k : k + _REPORTS_AT_ONCE], values[k : k + _REPORTS_AT_ONCE], watcher)
+        return events
+
+    def wait(self, time: float) -> list[Event]:
+        """The latest report has held until `time`."""
+        events = self._ready()
+        return events + self._repeat(self.timeline.rows_until(time)) if isinstance(self.timeline, Held) else events
+
+    def flush(self, reason: Reason) -> list[Event]:
+        events = self._ready()
+        if self.chain is None or self.plan is None:
+            return events
+        if isinstance(self.timeline, Held):
+            events += self._repeat(self.timeline.last_rows())
+        self._breaks = [*(index for index in self._breaks if self._tail_start() < index < self.count), self.count]
+        return events + self._written(self.chain.flush(), reason)
+
+    def _ready(self) -> list[Event]:
+        return self._rebuild(resume=False) if self.chain is None and self.plan else []
+
+    def _take(self, times: Floats, values: Floats, watcher: Watcher | None) -> list[Event]:
+        assert self.chain is not None
+        keep_from, first = self._oldest_needed(), self.count
+        self.history.append(times, values, keep_from)
+        self.count += len(times)
+        rows = self.timeline.rows(times, values, keep_from)
+        if watcher is None:
+            return self._written(self.chain.feed(rows))
+        scores, delay, scribe = np.empty((len(rows), 2)), self.chain.trace_delay, self.scribe
+        found = self.chain.feed(rows, scores)
+        if self._step is not None:  # A report's score is the highest while it held, which is known at the next.
+            ends = [self.timeline.position(index) + len(rows) - self.timeline.fed for index in range(first, self.count)]
+            scores, delay = np.fmax.reduceat(np.abs(scores), [0, *(end + 1 for end in ends[:-1])]), 1
+        times = np.arange(first, self.count) / scribe.counting_rate if scribe.counting_rate else times
+        watcher(Trace(scribe.stream, scribe.channels, scribe.calendar, first, times, values, scores, delay))
+        return self._written(found)
+
+    def _repeat(self, rows: Floats) -> list[Event]:
+        return self._written(self.chain.feed(rows)) if self.chain and len(rows) else []
+
+    def _written(self, found: list[Found], interrupted: Reason | None = None) -> list[Event]:
+        if self._handover:
+            found = self._handover.sift(found, self.timeline.fed - 1, interrupted=interrupted is not None)
+        return [self._write(each, interrupted or "stop") for each in found] if found else []
+
+    def _write(self, found: Found, interrupted: Reason) -> Event:
+        place = self.timeline.place(found)
+        if isinstance(found, Start):
+            first = max(place.sample - TAIL, self.scribe.offset)
+            self._lead_in, self._lead_in_stop = self.history.between(first, place.sample).copy(), place.sample
+        return self.scribe.write(found, self.history, interrupted, place)
+
+    def _tail_start(self) -> int:
+        return self.count - self.chain.lag - TAIL if self.chain else self.history.first
+
+    def _oldest_needed(self) -> int:
+        oldest, scribe = self._tail_start(), self.scribe
+        if scribe.margin is None:
+            return oldest
+        return min(oldest, scribe.open[0] if scribe.open else oldest) - scribe.margin
+
+    def _rebuild(self, *, resume: bool) -> list[Event]:
+        assert self.plan is not None
+        scribe, first = self.scribe, max(self.history.first, self.scribe.offset)
+        lead_in = self._lead_in[: max(len(self._lead_in) - max(self._lead_in_stop - first, 0), 0)]
+        rows, begins = np.concatenate([lead_in, self.history.since(first)]), first - len(lead_in)
+        chain, found = self._build(begins), list[Found]()
+        cuts = {*range(begins, self.count, _REPORTS_AT_ONCE), *(index for index in self._breaks if index > begins)}
+        for start, stop in pairwise(sorted({*cuts, self.count})):
+            part = rows[start - begins : stop - begins]
+            found += chain.feed(self.timeline.rows(part[:, 0], part[:, 1:].copy(), begins))
+            if stop in self._breaks:
+                if isinstance(self.timeline, Held) and len(repeats := self.timeline.last_rows()):
+                    found += chain.feed(repeats)
+                found += chain.flush()
+        position = self.timeline.position
+        since = position(max(self.count - _RECENT, first)) - 1
+        self._handover = Handover(
+            cut=self.timeline.fed - 1,
+            hold=min(self.plan.hold, TAIL // 2),  # Or the cut might have left the tail when the wait is over.
+            lag=chain.lag,
+            changes_after=max(position(scribe.last_change) + NEAR, since),
+            starts_after=max(position(scribe.last_end + 1), position(first)) - 1,
+            open_since=position(max(scribe.open[0], first)) if scribe.open else None,
+        )
+        return [self._write(each, "gap") for each in self._handover.catch_up(found, since, resume=resume)]
+
+    def forget_learning(self) -> None:
+        self.chain = None
+
+    def save(self) -> tuple[dict[str, Any], Snapshot]:
+        keep_from, scribe = self._oldest_needed(), self.scribe
+        facts = {name: getattr(scribe, name) for name in _SCRIBE} | {"count": self.count, "breaks": self._breaks}
+        arrays = {"tail": self.history.since(keep_from)}
+        if scribe.open or self._lead_in_stop - len(self._lead_in) < self.history.first <= self._lead_in_stop:
+            facts["lead_in_stop"], arrays["lead_in"] = self._lead_in_stop, self._lead_in
+        if self.chain and self.plan:
+            timeline, marks = self.timeline.save(keep_from)
+            handover = self._handover and asdict(self._handover)
+            fingerprint = _fingerprint(self.plan, self._step)
+            facts["learning"] = {"fingerprint": fingerprint, "timeline": timeline, "handover": handover}
+            for part, some in (("timeline", marks), ("chain", self.chain.snapshot())):
+                arrays |= {f"learning.{part}.{name}": array for name, array in some.items()}
+        return facts, arrays
+
+    def restore(self, facts: dict[str, Any], arrays: Snapshot, plan: Plan | None, step: float | None) -> None:
+        for name in _SCRIBE:
+            setattr(self.scribe, name, tuple(facts[name]) if name == "channels" else facts[name])
+        self.scribe.told = self.scribe.told  # JSON has no tuples.
+        self.count, self._breaks, self.plan, self._step = facts["count"], facts["breaks"], plan, step
+        self.history.restore(arrays["tail"], self.count)
+        if "lead_in" in arrays:
+            self._lead_in, self._lead_in_stop = arrays["lead_in"].copy(), facts["lead_in_stop"]
+        learning = facts.get("learning")
+        if plan and learning and learning["fingerprint"] == _fingerprint(plan, step):
+            self._resume(learning, inside(arrays, "learning."))
+
+    def _resume(self, facts: dict[str, Any], arrays: Snapshot) -> None:
+        chain, saved = self._build(0), inside(arrays, "chain.")
+        try:
+            chain.restore(saved)
+            fits = layout(chain.snapshot()) == layout(saved)
+        except (ValueError, KeyError):
+            fits = False
+        if not fits:
+            self.forget_learning()
+            return
+        self.timeline.restore(facts["timeline"], inside(arrays, "timeline."))
+        self._handover = facts["handover"] and Handover(**facts["handover"])
