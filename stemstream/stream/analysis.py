@@ -181,7 +181,7 @@ class Analysis:
             cut=self.timeline.fed - 1,
             hold=min(self.plan.hold, TAIL // 2),  # Or the cut might have left the tail when the wait is over.
             lag=chain.lag,
-            changes_after=max(position(scribe.last_change) + NEAR, since),
+            changes_after=min(max(position(scribe.last_change) + NEAR, since), self.timeline.fed - 1),
             starts_after=max(position(scribe.last_end + 1), position(first)) - 1,
             open_since=position(max(scribe.open[0], first)) if scribe.open else None,
         )
