@@ -1,11 +1,11 @@
 """The user's word on how to read the input, for when it cannot be told from the input."""
 
 import codecs
-from typing import Annotated, Literal, TypeAlias
+import csv
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
-from ..stream.settings import listed
 from .zones import zone_named
 
 TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h", "d"]
@@ -15,10 +15,19 @@ DecimalMark: TypeAlias = Literal["point", "comma"]
 LONGEST_NAME = 200
 
 
+def _names(given: Any) -> Any:
+    """Accept 'a,"b, c"' for ["a", "b, c"]."""
+    if not isinstance(given, str):
+        return given
+    return tuple(
+        name.strip() for name in next(csv.reader([" ".join(given.splitlines())], skipinitialspace=True)) or [""]
+    )
+
+
 class Reading(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    columns: Annotated[tuple[str, ...], BeforeValidator(listed), Field(min_length=1, max_length=64)] | None = None
+    columns: Annotated[tuple[str, ...], BeforeValidator(_names), Field(min_length=1, max_length=64)] | None = None
     time_column: str | None = None
     time_unit: TimeUnit | None = None
     sensor: str | None = None

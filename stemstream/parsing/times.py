@@ -1,14 +1,15 @@
 """Times, as numbers in some unit or as text, turned into seconds. Without a zone, a time is taken as UTC."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, get_args
 
 from ..detectors.core.compiled import Floats
 from ..stream.errors import BadData, excerpt
 from .input_options import DateOrder, TimeUnit
-from .zones import WallClock
+from .zones import ABBREVIATIONS, WallClock
 
 Times = TypeVar("Times", float, Floats)
 
@@ -16,13 +17,27 @@ DAY = 86_400.0
 _PER_SECOND: dict[TimeUnit, float] = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _SECONDS_IN: dict[TimeUnit, float] = {"min": 60.0, "h": 3600.0, "d": DAY}
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_LATEST = 4.1e9
 _EPOCH = date(1970, 1, 1).toordinal()
 
 _CLOCK = re.compile(
     r"(?:^|(?<=[\sT_]))(\d\d?):(\d\d)(?::(\d\d)(?:([.,:])(\d{1,9}))?)?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?$",
+    rf"\s*(z|utc|gmt|{'|'.join(ABBREVIATIONS)})?\s*(?:([-+])(\d\d|(?<=[ct].)\d):?(\d\d)?(?: [a-z]{{3,4}})?)?$",
     re.IGNORECASE,
 )
+# Rarer ways to write the time of day, and how each is put as _CLOCK takes it.
+_RESPELLINGS = [
+    (re.compile(pattern, re.IGNORECASE), usual)
+    for pattern, usual in (
+        (r"^((?:19|20)\d{6})[ T_-]?(\d\d)(\d\d)(\d\d)\.?(\d{3,9})", r"\1 \2:\3:\4.\5"),  # 20260302 100000250
+        (r"^((?:19|20)\d{6})[ T_-]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),  # 20260302T100000Z
+        (r"^((?:19|20)\d{6})[ T_-]?(\d\d)(\d\d)", r"\1 \2:\3"),  # 202603021000
+        (r"(?<=\d[ T_])(\d\d?)([-._])(\d\d)\2(\d\d)(?!\d)", r"\1:\3:\4"),  # 2026-03-02_10-00-00
+        (r"(?<=\d )(\d\d?)[- ]?([ap]m)$", r"\1:00 \2"),  # 2026-03-02 08-PM
+        (r" (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})$", r" \2 \1"),  # Mon Mar 2 10:00:00 2026
+        (r"(?<=\d) \([a-z ]+\)$", ""),  # 10:00:00 GMT+0100 (Central European Time)
+    )
+]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)(?:\2 ?(\d{1,4}))?\.?")
 
@@ -37,14 +52,26 @@ def in_seconds(times: Times, unit: TimeUnit) -> Times:
 
 def is_unix(seconds: float) -> bool:
     """Between 1973 and 2100. No uptime or stopwatch reads so much."""
-    return 1e8 <= seconds < 4.1e9
+    return _earliest(1) <= seconds < _LATEST
+
+
+def unix_seconds(times: Floats, unit: TimeUnit) -> Floats:
+    """Unix times of which most are in `unit`. A source may change its unit midway, and then their size tells it."""
+    seconds = in_seconds(times, unit)
+    for count in _PER_SECOND.values():
+        fits = (_earliest(count) <= times / count) & (times / count < _LATEST)
+        seconds[fits] = times[fits] / count
+    return seconds
+
+
+def _earliest(per_second: float) -> float:
+    """Smaller counts of ms, µs or ns are more likely to be an uptime."""
+    return 6e8 if per_second > 1 else 1e8
 
 
 def unix_unit(time: float) -> TimeUnit | None:
     """The unit in which `time` is a Unix time, if there is one."""
-    return next(
-        (unit for unit, count in _PER_SECOND.items() if (6e8 if count > 1 else 1e8) <= time / count < 4.1e9), None
-    )
+    return next((unit for unit, count in _PER_SECOND.items() if _earliest(count) <= time / count < _LATEST), None)
 
 
 class Stamp(NamedTuple):
@@ -63,7 +90,7 @@ class Stamp(NamedTuple):
 
 def split_time(text: str) -> Stamp:
     text = text.strip()
-    if not (match := _CLOCK.search(text)):
+    if not (match := _CLOCK.search(text) or _respelt(text)):
         return Stamp(text)
     hours, minutes, seconds, mark, fraction, half, utc, sign, zone_hours, zone_minutes = match.groups()
     hour = int(hours) % 12 + 12 * (half.lower() == "p") if half else int(hours)
@@ -72,8 +99,14 @@ def split_time(text: str) -> Stamp:
     # After a colon come milliseconds, which some apps do not pad.
     part = int(fraction) / 10 ** max(len(fraction), 3 * (mark == ":")) if fraction else 0.0
     zone = (int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))) if sign else 0
+    zone += 60 * ABBREVIATIONS.get(utc.upper(), 0) if utc else 0
     clock = 3600 * hour + 60 * (int(minutes) - zone) + int(seconds or 0) + part
-    return Stamp(text[: match.start()].rstrip("Tt_, "), clock, bool(utc or sign))
+    return Stamp(re.sub(r"(?<=\d)[Tt]$", "", match.string[: match.start()].rstrip("_, ")), clock, bool(utc or sign))
+
+
+def _respelt(text: str) -> re.Match[str] | None:
+    found = (_CLOCK.search(pattern.sub(usual, text)) for pattern, usual in _RESPELLINGS if pattern.search(text))
+    return next(filter(None, found), None)
 
 
 def parse_time(text: str, order: DateOrder | None = None, zone: WallClock | None = None) -> float:
@@ -82,7 +115,21 @@ def parse_time(text: str, order: DateOrder | None = None, zone: WallClock | None
     return stamp.clock if not stamp.day and stamp.clock is not None else stamp.unix(order, zone)
 
 
-def telling_order(day: str) -> DateOrder | None:
+def possible_orders(day: str) -> list[DateOrder]:
+    """The orders in which `day` is a date. Only for a date of numbers that does not begin with four is it a choice."""
+    found: list[DateOrder] = []
+    for order in get_args(DateOrder):
+        with suppress(BadData):
+            midnight(day, order)
+            found.append(order)
+    return found
+
+
+def needs_order(day: str) -> bool:
+    return bool((match := _NUMERIC.fullmatch(_WEEKDAY.sub("", day.lower()))) and len(match[1]) <= 2 and match[4])
+
+
+def _telling_order(day: str) -> DateOrder | None:
     """The order that a date such as 25/12/2026 proves."""
     if (match := _NUMERIC.fullmatch(day)) and len(match[1]) <= 2 and match[4]:
         first, second = int(match[1]), int(match[3])
@@ -115,7 +162,7 @@ def _year_month_day(text: str, order: DateOrder | None) -> tuple[int, int, int]:
         if not match[4] or len(match[4]) not in (2, 4) or order == "ymd":
             raise ValueError
         # Nobody writes the month first with dots.
-        order = order or telling_order(text) or ("dmy" if match[2] == "." or first == second else None)
+        order = order or _telling_order(text) or ("dmy" if match[2] == "." or first == second else None)
         if order is None:
             raise AmbiguousDate(
                 f"{excerpt(text)} could be day/month or month/day; say which with --date-order dmy or mdy"
@@ -125,5 +172,6 @@ def _year_month_day(text: str, order: DateOrder | None) -> tuple[int, int, int]:
     month, numbers = _MONTHS.index(name[:3]) + 1, re.findall(r"\d+", text)
     if len(numbers) == 1 and len(numbers[0]) == 4:
         return int(numbers[0]), month, 1
-    day, year = numbers[::-1] if len(numbers[0] if numbers else "") == 4 else numbers
+    year_first = len(numbers[0] if numbers else "") == 4 or (order == "ymd" and len(numbers[-1] if numbers else "") < 4)
+    day, year = numbers[::-1] if year_first else numbers
     return int(year), month, int(day)

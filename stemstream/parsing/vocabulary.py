@@ -15,11 +15,11 @@ STREAM_KEYS = ("device", "deviceid", "devicename", "sensorid", "entityid", "symb
 # The first pattern that matches a name's words, joined by spaces, gives its sensor.
 _SENSORS = {
     "rotation vector": r"\brotation vector\b",
-    "linear acceleration": r"\b(lin|linear|user) ?acc",
+    "linear acceleration": r"\b(lin|linear|user|free) ?acc",
     "gravity": r"\bgrav",
     MAGNETOMETER: r"\b(mag(?!nitud)|compass)|^[bm]$",
     "accelerometer": r"\b(acc(?!urac)|acel|beschleunigung)|^(a|g f)$",
-    "gyroscope": r"\b(gyr|giro|rotation rate)|^[gw]$",
+    "gyroscope": r"\b(gyr|giro|rotation rate|angular (velocity|rate))|^[gw]$",
 }
 _QUANTITIES: dict[str, Quantity] = {
     "": "magnetometer",
@@ -37,13 +37,16 @@ _MEASURED_IN: dict[str, Quantity] = {
 }
 _MAGNETIC_UNITS = {"ut", "μt", "microtesla", "tesla", "nt", "mt", "gauss", "mgauss"}
 _PRICES = (
-    ("close", "close last", "closing price", "close price", "schluss", "schlusskurs", "cierre", "cloture"),
+    (
+        "close", "close last", "closing price", "close price", "schluss", "schlusskurs", "cierre", "cloture",
+        "chiusura", "fechamento", "zamkniecie", "slotkoers", "закрытие", "收盘", "收盘价", "終値",
+    ),
     ("price", "last", "last price", "trade price", "zuletzt", "ultimo", "dernier", "kurs", "preis", "prix", "precio"),
     ("adj close", "adjusted close"),
     ("bid", "bid price"),
-)
+)  # fmt: skip
 _TIME_WORDS = {
-    "time", "timestamp", "datetime", "date", "elapsed", "epoch", "unix",
+    "time", "timestamp", "datetime", "date", "elapsed", "epoch", "unix", "stamp",
     "zeit", "datum", "temps", "tiempo", "tempo", "fecha", "tijd", "czas", "cas",
 }  # fmt: skip
 _TIME_NAMES = {"t", "ts", "year", "uptime"}
@@ -51,9 +54,9 @@ _TIME_UNITS: dict[str, TimeUnit] = {
     word: unit  # type: ignore[misc]
     for unit, spellings in {
         "s": "s sec secs second seconds",
-        "ms": "ms msec millis millisecond milliseconds",
-        "us": "us μs usec micros microsecond microseconds",
-        "ns": "ns nsec nanos nanosecond nanoseconds",
+        "ms": "ms msec msecs millis millisecond milliseconds",
+        "us": "us μs usec usecs micros microsecond microseconds",
+        "ns": "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
         "min": "min minutes",
         "h": "h hours",
         "d": "days",
@@ -183,3 +186,16 @@ def find(names: Sequence[str], wanted: str) -> int | None:
         if squashed(wanted) and spelt.count(squashed(wanted)) == 1:
             return spelt.index(squashed(wanted))
     return int(wanted) - 1 if wanted.isdecimal() and 1 <= int(wanted) <= len(names) else None
+
+
+def rejoined(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
+    """A list that was cut at its commas, with the pieces put together again that spell one of `names`."""
+    for count in range(len(wanted), 1, -1):
+        at = find(names, ", ".join(wanted[:count]))
+        if at is not None and "," in names[at]:
+            return [names[at], *rejoined(wanted[count:], names)]
+    return [wanted[0], *rejoined(wanted[1:], names)] if wanted else []
+
+
+def without_unit(name: str) -> str:
+    return _UNIT.sub(" ", name)

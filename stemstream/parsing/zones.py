@@ -3,11 +3,26 @@
 import math
 import re
 import time
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
+ABBREVIATIONS = {
+    "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9,
+    "AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
+    "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10,
+}  # fmt: skip
+"""Hours ahead of UTC. Those with several meanings, such as CST, IST and BST, are left out."""
+_BOTH_SEASONS = {
+    "EST/EDT": "America/New_York",
+    "CST/CDT": "America/Chicago",
+    "MST/MDT": "America/Denver",
+    "PST/PDT": "America/Los_Angeles",
+    "CET/CEST": "Europe/Berlin",
+    "GMT/BST": "Europe/London",
+}
 _EPOCH = datetime(1970, 1, 1)
 
 _DISORDER = 60.0
@@ -29,6 +44,20 @@ def zone_named(name: str) -> tzinfo:
     if spelt is None:
         raise ValueError("should be a zone such as Europe/Berlin, or an offset such as +02:00")
     return ZoneInfo(spelt)
+
+
+def zone_in(column_name: str) -> str | None:
+    """The zone in a name such as "Date Time, GMT-04:00" or "Time (EDT)", as `zone_named` takes it."""
+    if seasons := next((zone for pair, zone in _BOTH_SEASONS.items() if pair in column_name), None):
+        return seasons
+    for name in re.findall(r"(?i:utc|gmt) ?[-+][\d:]+|[A-Z][a-z]+/[A-Z][\w/]+", column_name):
+        with suppress(ValueError):
+            zone_named(name)
+            return str(name)
+    for word in re.findall(r"[^\W_]+", column_name):
+        if word.upper() in ("UTC", "GMT") or word in ABBREVIATIONS:
+            return f"{ABBREVIATIONS.get(word, 0):+}"
+    return None
 
 
 @lru_cache(maxsize=256)

@@ -1,4 +1,4 @@
-"""From a path to lines of text: archives, encodings, and the limits on both."""
+"""From a path to lines of text: archives, workbooks, encodings, and the limits on them."""
 
 import codecs
 import gzip
@@ -17,19 +17,25 @@ from ...parsing import vocabulary
 from ...parsing.input_options import Reading
 from ...stream.counts import log
 from ...stream.errors import SetupError
+from . import binary
+from .table import choose_sensor
 
 LONGEST_LINE = 1 << 20
 MOST_UNPACKED = 64 << 30
 MOST_INFLATION = 500
 """Times its packed size that an archive may unpack to, once past `_ANY_INFLATION` bytes."""
 _ANY_INFLATION = 32 << 20
+_MOST_IN_A_WORKBOOK = 2 << 30
+"""Bytes that one may unpack to, since a sheet is held in memory."""
 _BLOCK = 1 << 19
 
-_TABLES = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".ndjson", ".dat", ".log")
+_TABLES = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".ndjson", ".dat", ".log", ".min", ".sec")
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _BINARY = {
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; export it as CSV",
+    _OLD_WORKBOOK: "a packed workbook; unpack it",
     b"SQLite format": "an SQLite database; export the table as CSV",
-    b"PAR1": "a Parquet file; export it as CSV",
+    b"PAR1": "a packed Parquet file; unpack it",
     b"%PDF": "a PDF; export the data as CSV",
     b"\x93NUMPY": "a NumPy file; save it as CSV with numpy.savetxt",
     b"\xfd7zXZ": "packed with xz; unpack it, or use gzip or zip",
@@ -56,6 +62,10 @@ codecs.register_error("stemstream.windows", _as_windows)
 class TextFile:
     """A text that can be read from its start any number of times."""
 
+    delimiter = ""
+    """Between cells, if the text was made here."""
+    row_word = "line"
+
     def __init__(self, path: Path, reading: Reading, stack: ExitStack) -> None:
         self.name = str(path)
         self.stem = "stdin" if self.name == "-" else Path(path.name.removesuffix(".gz")).stem
@@ -68,12 +78,43 @@ class TextFile:
             self._magic = self._raw.read(4)
             if self._magic.startswith(b"PK") and self._magic[2:] in (b"\x03\x04", b"\x05\x06"):
                 self._zip = stack.enter_context(zipfile.ZipFile(self._raw))
-                self._member = self._pick_member(reading.sensor)
-                self.name, self.sensor_hint = (
-                    f"{path}:{self._member.filename}",
-                    PurePosixPath(self._member.filename).stem,
-                )
-            self._encoding = reading.encoding or self._sniff(self._bytes().read(4096))
+                if _WORKBOOK_PARTS & set(self._zip.namelist()):
+                    self._check_workbook()
+                    self._take_sheet(reading, stack)
+                else:
+                    self._member = self._pick_member(reading.sensor)
+                    self.name = f"{path}:{self._member.filename}"
+                    self.sensor_hint = PurePosixPath(self._member.filename).stem
+            elif self._magic == _OLD_WORKBOOK:
+                self._take_sheet(reading, stack)
+            elif self._magic == b"PAR1":
+                unpacked, text = binary.parquet(self._raw, self.name)
+                self._check_size(unpacked, self.size)
+                self._take(text, stack)
+            self._encoding = "utf-8" if self.delimiter else reading.encoding or self._sniff(self._bytes().read(4096))
+
+    def _check_workbook(self) -> None:
+        unpacked = sum(member.file_size for member in self._zip.infolist())
+        self._check_size(unpacked, self.size)
+        if unpacked > _MOST_IN_A_WORKBOOK:
+            limit = f"{_MOST_IN_A_WORKBOOK >> 30} GiB for a workbook"
+            raise SetupError(f"{self.name} unpacks to more than the limit of {limit}; export the sheet as CSV")
+
+    def _take_sheet(self, reading: Reading, stack: ExitStack) -> None:
+        self._raw.seek(0)
+        title, text = binary.sheet(self._raw, self.name, reading)
+        self._take(text, stack)
+        self.name = f"{self.name}:{title}"
+        self.sensor_hint = title if vocabulary.is_sensor(vocabulary.sensor_of(title)) else self.stem
+
+    def _take(self, text: Iterator[str], stack: ExitStack) -> None:
+        """Read `text` from here on, by way of a temporary file."""
+        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        written = 0
+        for piece in text:
+            written += copy.write(piece.encode(errors="replace"))
+            self._check_size(written, self.size)
+        self._raw, self.size, self._magic, self.delimiter, self.row_word = copy, written, b"", "\t", "row"
 
     @property
     def position(self) -> int:
@@ -94,22 +135,26 @@ class TextFile:
             raise SetupError(f"cannot read {self.name}: {error.strerror or error}") from None
 
     def _pick_member(self, sensor: str | None) -> zipfile.ZipInfo:
-        if {"[Content_Types].xml", "mimetype", "Index/Document.iwa"} & set(self._zip.namelist()):
-            raise SetupError(f"{self.name} is a workbook; export the sheet as CSV")
-        tables = {}
+        if "Index/Document.iwa" in self._zip.namelist():
+            raise SetupError(f"{self.name} is a Numbers document; export the sheet as CSV or for Excel")
+        tables, everything = {}, {name.lower() for name in self._zip.namelist()}
         for member in self._zip.infolist():
             path = PurePosixPath(member.filename.lower())
             aside = path.name.startswith((".", "metadata", "readme")) or path.parent.name == "meta"
+            # A text file that has a CSV's name is a report on it.
+            aside |= path.suffix == ".txt" and str(path.with_suffix(".csv")) in everything
             if path.suffix in _TABLES and member.file_size and not aside:
                 tables[member] = vocabulary.sensor_of(PurePosixPath(member.filename).stem)
         picked = vocabulary.pick_sensor(tables.values(), sensor)
         fitting = [member for member, name in tables.items() if name == picked or len(tables) == 1]
+        if not tables:
+            raise SetupError(f"{self.name} holds no CSV or JSON file")
         if len(fitting) != 1:
+            sensors = list(tables.values())
+            if not fitting and (lone := [each for each in sensors if each and sensors.count(each) == 1]):
+                raise choose_sensor(self.name, lone)
             names = ", ".join(member.filename for member in fitting or tables)
-            cure = "unpack it and choose one" if fitting else "choose one with --sensor"
-            raise SetupError(
-                f"{self.name} holds {names}; {cure}" if tables else f"{self.name} holds no CSV or JSON file"
-            )
+            raise SetupError(f"{self.name} holds {names}; unpack it and choose one")
         if fitting[0].flag_bits & 1:
             raise SetupError(f"{self.name} is encrypted; unpack it first")
         self._check_size(fitting[0].file_size, fitting[0].compress_size)
@@ -118,7 +163,8 @@ class TextFile:
     def _check_size(self, unpacked: int, packed: int) -> None:
         if unpacked > min(MOST_UNPACKED, max(_ANY_INFLATION, MOST_INFLATION * packed)):
             limit = f"{MOST_UNPACKED >> 30} GiB, or {MOST_INFLATION} times its packed size"
-            raise SetupError(f"{self.name} unpacks to more than the limit of {limit}; if it is sound, unpack it first")
+            cure = "if it is sound, unpack it or export it as CSV"
+            raise SetupError(f"{self.name} unpacks to more than the limit of {limit}; {cure}")
 
     def _bytes(self) -> IO[bytes]:
         self._raw.seek(0)

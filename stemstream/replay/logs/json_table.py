@@ -8,8 +8,9 @@ from typing import Any
 
 from ...parsing import vocabulary
 from ...stream.errors import BadData, SetupError, excerpt
+from . import dialects
 from .files import LONGEST_LINE, TextFile
-from .table import HEAD, MOST_COLUMNS, Block, Row, Table
+from .table import HEAD, MOST_COLUMNS, Block, Row, Table, choose_sensor
 
 _SENSOR_KEYS = ("sensor", "type", "name")
 _BETWEEN = re.compile(r"[\s,]*")
@@ -31,15 +32,15 @@ def _flat(value: Any, path: str = "", depth: int = 0) -> Iterator[tuple[str, str
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value, depth == 0):
             yield from _flat(inner, f"{path}.{key}" if path else str(key), depth + 1)
     else:
-        yield path or "1", value if isinstance(value, str) else "" if value is None else str(value)[:80]
+        yield path or "1", value if isinstance(value, str) else "null" if value is None else str(value)[:80]
 
 
 class JsonTable(Table):
     def __init__(self, file: TextFile, sensor: str | None) -> None:
-        self._file = file
+        self._file, self.name = file, file.name
         start = _opening(next(file.pieces()))
         self._array = start.startswith("[") and not re.match(r"\[.*\][ \t]*\n\s*\[", start)
-        self.unit = "record" if self._array else "line"
+        self.row_word = "record" if self._array else "line"
         self._sensor_key = ""
         self._pick_sensor(sensor)
         records = list(islice((each for _, each in self._wanted() if isinstance(each, dict)), HEAD))
@@ -51,6 +52,7 @@ class JsonTable(Table):
         if len(self.names) > MOST_COLUMNS:
             raise SetupError(f"{file.name} has more than the limit of {MOST_COLUMNS:,} keys in a record")
         self.headed = not all(name.isdecimal() for name in self.names)
+        self.dialect = dialects.recognise(",".join(self.names))
         self.head = [[record.get(name, "") for name in self.names] for record in records]
 
     def _pick_sensor(self, wanted: str | None) -> None:
@@ -69,7 +71,7 @@ class JsonTable(Table):
             if vocabulary.sensor_of(wanted or vocabulary.MAGNETOMETER) in seen or len(seen) > 100:
                 break
         if seen and (picked := vocabulary.pick_sensor(seen, wanted)) is None:
-            raise SetupError(f"{self._file.name} holds {', '.join(seen)}; choose one with --sensor")
+            raise choose_sensor(self.name, list(seen))
         self.sensor = picked or "" if seen else ""
 
     def _wanted(self) -> Iterator[tuple[int, dict[str, str] | BadData]]:

@@ -12,19 +12,22 @@ from typing import Any, Self
 import numpy as np
 
 from ...detectors.core.compiled import Floats
-from ...parsing import numbers, vocabulary
+from ...parsing import numbers
 from ...parsing.input_options import LONGEST_NAME, Reading
-from ...parsing.times import in_seconds
+from ...parsing.times import DAY
 from ...stream.batch import Batch, Pause
 from ...stream.counts import Tally
 from ...stream.errors import BadData, SetupError
 from . import recording
+from .delimited import Delimited
 from .files import TextFile
 from .json_table import JsonTable, is_json
 from .layout import work_out
-from .table import Block, Delimited, Table
+from .table import Block, Table
+from .timing import Count, Text, Timing
 
 _MOST_STREAMS = 10_000
+_BLANK = numbers.EMPTY - numbers.MISSING
 
 
 class Log:
@@ -34,14 +37,14 @@ class Log:
         self._tally, self._reading = tally, reading
         with ExitStack() as stack:
             self.file = TextFile(path, reading, stack)
-            self.settings: dict[str, Any] | None = recording.settings_in(self.file)
-            """Those with which a recording was made. None for any other file."""
-            self.newest_first = False
-            if self.settings is None:
+            recorded = recording.settings_in(self.file)
+            self.is_recording = recorded is not None
+            if recorded is None:
                 self.table: Table = JsonTable(self.file, reading.sensor) if is_json(self.file) else Delimited(self.file)
-                self.layout = work_out(self.table, self.file.name, self.file.sensor_hint, reading)
+                self.layout = work_out(self.table, self.file.sensor_hint, reading)
                 self._streams = {(reading.stream or self.table.symbol or self.file.stem)[:LONGEST_NAME]: 0}
-                self.newest_first = self._runs_backwards()
+            self.settings: dict[str, Any] = self._implied() if recorded is None else recorded
+            """What the file says of them, to go beneath the user's own."""
             self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -51,60 +54,59 @@ class Log:
         self._stack.close()
 
     def __iter__(self) -> Iterator[Batch | Pause]:
-        if self.settings is not None:
+        if self.is_recording:
             yield from recording.read(self.file, self._tally)
             return
-        tables, found = filter(len, map(self._read, self.table.blocks())), False
+        timing, found = self.layout.timing and replace(self.layout.timing), False
+        tables = filter(len, (self._read(block, timing) for block in self.table.blocks()))
         for rows in _turned_round(tables) if self.newest_first else tables:
             found = True
             yield from self._batches(rows)
         if not found:
-            raise SetupError(f"{self.file.name} has no row that can be read as {', '.join(self.layout.channels)}")
+            raise SetupError(f"{self.file.name} has no row that can be read as {', '.join(self.layout.channels.names)}")
 
-    def _runs_backwards(self) -> bool:
-        if self.layout.timing is None:
-            return False
-        timing, times = replace(self.layout.timing), []
-        for cells in self.table.head:
-            try:
-                times.append(timing.read(cells))
-            except BadData:
-                continue
-        return bool(np.sign(np.diff(times)).sum() < 0)
+    @property
+    def newest_first(self) -> bool:
+        return not self.is_recording and bool(self.layout.timing and self.layout.timing.backwards)
 
-    def _read(self, block: Block) -> Floats:
+    def _implied(self) -> dict[str, Any]:
+        if self.layout.timing:
+            return dict(self.table.dialect.settings)
+        return {"rate": self.table.rate} if self.table.rate and not self._reading.untimed else {}
+
+    def _read(self, block: Block, timing: Timing | None) -> Floats:
         """Rows of stream number, time, values."""
         rows = self._read_plain(block.text) if block.text else None
-        if rows is not None:
-            return rows
-        read = []
-        for number, cells in block.rows:
-            try:
-                if isinstance(cells, BadData):
-                    raise cells
-                if row := self._read_row(cells):
-                    read.append(row)
-            except BadData as error:
-                self._tally.skip(f"{self.file.name}, {self.table.unit} {number}", error)
-        return np.array(read).reshape(-1, 2 + len(self.layout.columns))
+        if rows is None:
+            read = []
+            for number, cells in block.rows:
+                try:
+                    if isinstance(cells, BadData):
+                        raise cells
+                    if row := self._read_row(cells, timing):
+                        read.append(row)
+                except BadData as error:
+                    self._tally.skip(f"{self.file.name}, {self.table.row_word} {number}", error)
+            rows = np.array(read, float).reshape(-1, 2 + len(self.layout.channels.columns))
+        if timing:
+            rows[:, 1] = timing.seconds(rows[:, 1])
+        if missing := self.table.dialect.missing:
+            rows[:, 2:][np.isin(rows[:, 2:], missing)] = math.nan
+        return rows
 
     def _read_plain(self, text: str) -> Floats | None:
         """The quick way, for a block of bare numbers. Anything amiss sends the block the slow way."""
         layout, timing = self.layout, self.layout.timing
-        if (
-            layout.stream_column is not None
-            or layout.sensor_column
-            or (timing and (not timing.unit or timing.mark != layout.mark))
-        ):
+        if layout.stream_column is not None or layout.sensor_column:
+            return None
+        if timing and not (isinstance(timing, Count) and timing.mark == layout.mark):
             return None
         if layout.mark == "comma":
             if "." in text or self.table.delimiter == ",":
                 return None
             text = text.replace(",", ".")
-        delimiter, columns = (
-            self.table.delimiter.strip(" ") or None,
-            (timing.columns if timing else []) + layout.columns,
-        )
+        delimiter = self.table.delimiter.strip(" ") or None
+        columns = (timing.columns if timing else []) + layout.channels.columns
         try:
             if delimiter:
                 cells = np.loadtxt(text.split("\n"), delimiter=delimiter, usecols=columns, comments=None, ndmin=2)
@@ -115,39 +117,50 @@ class Log:
                 cells = cells[:, columns]
         except ValueError:
             return None
-        rows = np.zeros((len(cells), 2 + len(layout.columns)))
+        rows = np.zeros((len(cells), 2 + len(layout.channels.columns)))
         rows[:, -len(columns) :] = cells
-        if timing and timing.unit:
-            rows[:, 1] = in_seconds(rows[:, 1], timing.unit) + timing.offset
         return rows if np.isfinite(rows[:, 1]).all() else None
 
-    def _read_row(self, cells: list[str]) -> list[float] | None:
-        layout = self.layout
-        if layout.sensor_column and vocabulary.sensor_of(cells[layout.sensor_column[0]]) != layout.sensor_column[1]:
+    def _read_row(self, cells: list[str], timing: Timing | None) -> list[float] | None:
+        layout, words = self.layout, self.table.dialect.words
+        if layout.sensor_column and not layout.sensor_column.wants(cells):
             return None
-        values = [numbers.parse(cells[k], layout.mark) for k in layout.columns]
-        if math.isnan(values[0]) and all(cells[k].strip().lower() in numbers.EMPTY for k in layout.columns):
+        mine = [cells[k] for k in layout.channels.columns]
+        values = [
+            words[cell] if cell in words else numbers.parse_in(suffix, cell, layout.mark)
+            for cell, suffix in zip(mine, layout.suffixes, strict=True)
+        ]
+        # Unlike null or NaN, a blank is mostly where the row is about something else.
+        if math.isnan(values[0]) and all(cell.strip().lower() in _BLANK for cell in mine):
             raise BadData("it has no value")
-        time, stream = layout.timing.read(cells) if layout.timing else 0.0, 0
+        stream = 0
         if layout.stream_column is not None and (name := cells[layout.stream_column].strip()[:LONGEST_NAME]):
             stream = self._streams.setdefault(name, len(self._streams))
             if stream > _MOST_STREAMS:
                 raise SetupError(f"{self.file.name} has more than the limit of {_MOST_STREAMS:,} devices or symbols")
-        return [stream, time, *values]
+        return [stream, timing.read(cells, stream) if timing else 0.0, *values]
 
     def _batches(self, rows: Floats) -> Iterator[Batch]:
-        layout, names = self.layout, list(self._streams)
+        channels, timing, names = self.layout.channels, self.layout.timing, list(self._streams)
         for number in np.unique(rows[:, 0]) if len(names) > 1 else [0]:
             mine = rows[rows[:, 0] == number] if len(names) > 1 else rows
+            if isinstance(timing, Text) and timing.calendar and not timing.zone:
+                self._look_for_autumn(mine[:, 1])
             yield Batch(
                 self._reading.stream or names[int(number)],
-                layout.channels,
+                channels.names,
                 mine[:, 2:].copy(),
-                mine[:, 1].copy() if layout.timing else None,
-                layout.quantity,
-                bool(layout.timing and layout.timing.calendar),
-                unit=layout.unit,
+                mine[:, 1].copy() if timing else None,
+                channels.quantity,
+                bool(timing and timing.calendar),
+                unit=channels.unit,
             )
+
+    def _look_for_autumn(self, times: Floats) -> None:
+        back = times[:-1] - times[1:]
+        if ((back >= 1800) & (back <= 3600) & (times[1:] % DAY < 4 * 3600)).any():
+            message = "the times go back by up to an hour at night; if the clocks changed, give their --timezone"
+            self._tally.say("autumn", f"{self.file.name}: {message}", at_first=1)
 
 
 def _turned_round(tables: Iterator[Floats]) -> Iterator[Floats]:

@@ -74,7 +74,7 @@ def plot(
 
     if isinstance(data, str | os.PathLike):
         with Log(Path(data), reading, tally) as samples:
-            play(samples, samples.settings or {})
+            play(samples, samples.settings)
     else:
         play([_as_batch(data, reading.stream or "signal")], {})
     return render(tape.takes(), tape, path)

@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import zipfile
 from datetime import date, timedelta
 
 import pytest
@@ -85,26 +84,6 @@ PRICES = {
 }
 
 
-@pytest.fixture
-def inspect(command, tmp_path):
-    def call(content, *options, name="log.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return command("inspect", tmp_path / name, *options)
-
-    return call
-
-
-@pytest.fixture
-def archive(tmp_path):
-    def pack(members):
-        with zipfile.ZipFile(tmp_path / "log.zip", "w", zipfile.ZIP_DEFLATED) as packed:
-            for name, text in members.items():
-                packed.writestr(name, text)
-        return tmp_path / "log.zip"
-
-    return pack
-
-
 def assert_is_the_magnetometer(facts):
     assert (facts["samples"], facts["first"], facts["last"]) == (40, FIRST, LAST)
     assert (facts["rate"], facts["span"]) == pytest.approx((100, 0.39), rel=1e-3)
@@ -172,7 +151,7 @@ def test_bad_and_cut_off_rows_are_skipped_with_their_line(inspect):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (b"\xd0\xcf\x11\xe0" + bytes(600), "export it as CSV"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "cannot read the workbook"),
         (b"SQLite format 3\0" + bytes(600), "export the table as CSV"),
         (bytes(range(256)) * 9, "not a text file"),
         (b"", "no rows"),

@@ -1,0 +1,292 @@
+"""Which of a table's columns holds the time, and how it is to be read."""
+
+import re
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...detectors.core.compiled import Floats
+from ...parsing import numbers, vocabulary
+from ...parsing.input_options import DecimalMark, Reading, TimeUnit
+from ...parsing.times import in_seconds, is_unix, possible_orders, split_time, unix_seconds, unix_unit
+from ...parsing.zones import zone_in
+from ...stream.counts import log
+from ...stream.errors import SetupError
+from .date_order import date_order
+from .table import ENOUGH, Table, is_moment, mostly
+from .timing import Count, DateParts, DayNumber, SecondsAndFraction, Text, Timing
+
+_SENSOR_STEPS = (0.00105, 0.5)
+"""Seconds between a motion sensor's samples. The range is under a thousandfold, so only one unit can fit it."""
+_CLOCKLIKE = 0.5
+"""A column that moves one way in more than this share of the rows keeps time."""
+_LAGGARD = 0.25
+"""A column that moves on in under this share of the rows in which another does is no clock for them."""
+_ROUNDED = re.compile(r"[1-4]([.,]\d{1,6})?E\+?(09|12|15|18)", re.IGNORECASE)
+"""A Unix time as a spreadsheet shows it, and saves it."""
+_DATE_PARTS = ("year|yyyy|yy|yr", "month|mm|mo", "day|dd|dy", "hour|hh|hr", "minute|min|mm|mn", "second|sec|ss")
+
+
+class TimeColumns:
+    """All the columns that hold times, of which `timing` picks one or a few."""
+
+    def __init__(self, table: Table, reading: Reading) -> None:
+        self._table, self._reading = table, reading
+        self._kinds = [_kind(table, k) for k in range(len(table.names))]
+        self._named = [k for k in self._of_kind("number") if vocabulary.is_time(table.names[k])]
+        self._given = self._asked_for() if reading.time_column and not reading.untimed else None
+
+    @property
+    def taken(self) -> set[int]:
+        """The columns that are no channel."""
+        every = {*self._named, *self._of_kind("date", "clock", "moment"), *self._date_parts()}
+        every.update(k for first in self._named for k in self._with_fraction(first))
+        return every.union(*self._candidates)
+
+    @property
+    def measurements(self) -> list[int]:
+        """The columns that are named like times but rise and fall beside a real one: T, or a response time."""
+        if not any(_advance(self._roughly(each)) > _CLOCKLIKE for each in self._candidates):
+            return []
+        named = {k: self._table.numbers(k) for k in self._named}
+        return [k for k, values in named.items() if _advance(values) < _CLOCKLIKE and (np.diff(values) < 0).any()]
+
+    @property
+    def run_backwards(self) -> bool:
+        return bool(self._candidates) and runs_backwards(self._roughly(self._candidates[0]))
+
+    def timing(self, channels: list[int], mark: DecimalMark, *, sensor: bool) -> Timing | None:
+        """`sensor` says that the channels are a motion sensor's, which tells much about their rate."""
+        if self._given:
+            return self.timing_of(self._given, mark, sensor=sensor)
+        if not (sound := self._sound()):
+            return None
+        own = self._own(sound, channels) if sensor or self._table.dialect.time else None
+        timing = self.timing_of(own or sound[0], mark, sensor=sensor)
+        return self._dated(timing, sound) if own and isinstance(timing, Count) and not timing.calendar else timing
+
+    def timing_of(self, columns: list[int], mark: DecimalMark = "point", *, sensor: bool = False) -> Timing | None:
+        """None if the column only counts the rows."""
+        table, reading, kind = self._table, self._reading, self._kinds[columns[0]]
+        zone = next(filter(None, (zone_in(table.names[k]) for k in columns)), reading.timezone)
+        if len(columns) > 2:
+            return DateParts(columns, calendar=True, zone=zone)
+        if kind != "number":
+            order = reading.date_order or (date_order(table, columns) if kind != "clock" else None)
+            return Text(columns, calendar=kind != "clock", zone=zone, order=order)
+
+        mark = reading.decimal or numbers.evident_mark(table.column(columns[0])) or mark
+        values = _finite(table.numbers(columns[0], mark))
+        label = table.names[columns[0]] if table.headed else ""
+        if len(columns) == 2 and (fraction := _fraction_unit(table.names[columns[1]])):
+            return SecondsAndFraction(columns, is_unix(values[0]), "s", fraction=fraction)
+        unit, scale = reading.time_unit or vocabulary.time_unit(label), 1.0
+        if not unit and label in table.dialect.ticks:
+            unit, scale = table.dialect.ticks[label]
+        if not unit and vocabulary.squashed(label).startswith("dat") and len(values) and _are_day_numbers(values):
+            log.info(
+                f"{table.name}: {label!r} is taken to hold a spreadsheet's day numbers; --time-unit overrules that"
+            )
+            return DayNumber(columns[:1], True, "d", zone, mark=mark)
+        if not (unit := unit or _unit(values, table.name, label, sensor)):
+            return None
+        calendar = bool(len(values)) and is_unix(in_seconds(float(np.median(values)) * scale, unit))
+        mixed = (
+            calendar and not reading.time_unit and unit == unix_unit(float(np.quantile(values, 0.5, method="lower")))
+        )
+        return Count(columns[:1], calendar, unit, mark=mark, scale=scale, any_unix_unit=mixed)
+
+    def holds_times(self, position: int) -> bool:
+        return bool(self._kinds[position])
+
+    def _of_kind(self, *kinds: str) -> list[int]:
+        return [k for k, kind in enumerate(self._kinds) if kind in kinds]
+
+    def _asked_for(self) -> list[int]:
+        table, wanted = self._table, self._reading.time_column or ""
+        parts = [wanted] if table.find(wanted) is not None else [part.strip() for part in wanted.split(",")]
+        found = [k for part in vocabulary.rejoined(parts, table.names) if (k := table.find(part)) is not None]
+        if not found or len(found) < len(vocabulary.rejoined(parts, table.names)) or len(found) > len(_DATE_PARTS):
+            raise SetupError(f"{table.name} has no column {wanted!r} for --time-column; it has {table.listing()}")
+        if not self._kinds[found[0]]:
+            raise SetupError(f"{table.name}: {wanted!r} holds neither numbers nor dates; choose another --time-column")
+        return found
+
+    @cached_property
+    def _candidates(self) -> list[list[int]]:
+        """The columns, or runs of them, that could be the time; the likeliest first."""
+        if self._reading.time_column:
+            return [self._given] if self._given else []
+        table, named = self._table, self._named
+        dates, moments = self._of_kind("date"), self._of_kind("moment")
+        compact = [k for k in named if dates and all(re.fullmatch(r"\d{6}", cell) for cell in table.column(k))]
+        clocks = self._of_kind("clock") + compact
+        # A number that is plainly a time is finer and quicker to read than a date.
+        plain = [k for k in named if self._has_unit(k) and k not in self._date_parts()]
+        found = [[k] for k in moments if table.dialect.time and k == table.find(table.dialect.time)]
+        found += [dates[:1] + clocks[:1]] if dates and clocks else []
+        found += [self._with_fraction(k) for k in plain] + [[k] for k in moments + dates + clocks]
+        found += [parts] if (parts := self._date_parts()) else []
+        # A bare number under a name such as "response time" may be anything, so it never displaces those.
+        return found or [[k] for k in named] or self._unnamed()
+
+    def _has_unit(self, position: int) -> bool:
+        name, values = self._table.names[position], _finite(self._table.numbers(position))
+        return bool(
+            vocabulary.time_unit(name) or name in self._table.dialect.ticks or (len(values) and unix_unit(values[0]))
+        )
+
+    def _with_fraction(self, position: int) -> list[int]:
+        """The column, with the next if that holds the part of a second that is over, as in "secs,nsecs"."""
+        table, following = self._table, position + 1
+        if vocabulary.time_unit(table.names[position]) not in ("s", None) or following not in self._of_kind("number"):
+            return [position]
+        whole, over = table.numbers(position), table.numbers(following)
+        unit = _fraction_unit(table.names[following])
+        if not unit or (_finite(whole) % 1).any() or not (in_seconds(_finite(over), unit) < 1).all():
+            return [position]
+        return [position, following] if _advance(whole + in_seconds(over, unit)) >= _advance(whole) else [position]
+
+    def _date_parts(self) -> list[int]:
+        free = {k: vocabulary.squashed(vocabulary.without_unit(self._table.names[k])) for k in self._of_kind("number")}
+        parts: list[int] = []
+        for pattern in _DATE_PARTS:
+            if (at := next((k for k in free if k not in parts and re.fullmatch(pattern, free[k])), None)) is None:
+                break
+            parts.append(at)
+        return parts if len(parts) > 2 and (_finite(self._table.numbers(parts[0])) > 1000).all() else []
+
+    def _unnamed(self) -> list[list[int]]:
+        """A first column that counts up, in a table that names no time."""
+        table = self._table
+        for k, name in enumerate(table.names):
+            if table.headed and not self._kinds[k] and vocabulary.is_time(name) and (cells := table.column(k)):
+                raise SetupError(
+                    f"{table.name}: cannot read {cells[0]!r} in {name!r} as a time;"
+                    " to do without, use --time-column none"
+                )
+        is_channel = 0 in map(table.find, self._reading.columns or ())
+        if (table.headed and table.names[0]) or is_channel or self._of_kind("number")[:2][:-1] != [0]:
+            return []
+        values = _finite(table.numbers(0))
+        steps = np.diff(values)
+        newest_first = len(steps) and unix_unit(values[0]) and (steps <= 0).all()
+        return (
+            [[0]]
+            if newest_first or (len(steps) >= 2 and (steps < 0).mean() < 0.02 and (steps > 0).mean() > 0.5)
+            else []
+        )
+
+    def _sound(self) -> list[list[int]]:
+        """The candidates, less those that stand still, wander, or have lost their last digits."""
+        table, found = self._table, self._candidates
+        rounded = [each for each in found if mostly([bool(_ROUNDED.fullmatch(c)) for c in table.column(each[0])])]
+        advances = [_advance(self._roughly(each)) for each in found]
+        if found and rounded == found and max(advances) < _CLOCKLIKE:
+            log.warning(
+                f"{table.name}: the times in {table.names[found[0][0]]!r} were rounded to"
+                f" {table.column(found[0][0])[0]}, as a spreadsheet does, so the rows are read without times"
+            )
+            return []
+        sound = [each for each, advance in zip(found, advances, strict=True) if advance >= _LAGGARD * max(advances)]
+        return sorted(sound, key=lambda each: each in rounded)
+
+    def _roughly(self, columns: list[int]) -> Floats:
+        """The head's times, well enough to tell their order."""
+        table = self._table
+        if len(columns) > 2:
+            return DateParts(columns).of_rows(table.head)
+        if self._kinds[columns[0]] == "number":
+            fraction = _fraction_unit(table.names[columns[-1]]) if len(columns) == 2 else None
+            return table.numbers(columns[0]) + (in_seconds(table.numbers(columns[1]), fraction) if fraction else 0)
+        days = {split_time(cell).day for cell in table.column(columns[0]) if is_moment(cell)}
+        orders = [order for day in days for order in possible_orders(day)]
+        likeliest = max(sorted(orders), key=orders.count, default=None)
+        return Text(columns, self._kinds[columns[0]] != "clock", order=likeliest).of_rows(table.head)
+
+    def _own(self, candidates: list[list[int]], channels: list[int]) -> list[int] | None:
+        """Where each sensor has its own time column, the one whose name begins as the channels' do."""
+        names = [vocabulary.words(vocabulary.without_unit(self._table.names[each[0]])) for each in candidates]
+        if not names[0] or vocabulary.is_time(names[0][0]):  # The table has one for all, and names it first.
+            return None
+        beginning = vocabulary.words(self._table.names[channels[0]])[:1]
+        return next((each for each, name in zip(candidates, names, strict=True) if name[:1] == beginning), None)
+
+    def _dated(self, timing: Count, candidates: list[list[int]]) -> Count:
+        """A sensor's own clock, set by the dates beside it."""
+        dates = next((each for each in candidates if self._kinds[each[0]] == "moment"), None)
+        if not dates or not (calendar := self.timing_of(dates)):
+            return timing
+        offsets = _finite(calendar.of_rows(self._table.head) - timing.of_rows(self._table.head))
+        if not len(offsets):
+            return timing
+        # The first rows may come before the sensor has reported at all.
+        usual = np.quantile(offsets, 0.5, method="lower")
+        return replace(timing, calendar=True, offset=float(offsets[np.abs(offsets - usual) < 1][0]))
+
+
+def _kind(table: Table, position: int) -> str:
+    """ "date", "clock", "moment" (both), "number", or "" for text."""
+    cells, name = table.column(position)[:ENOUGH], table.names[position]
+    if table.is_numeric(position):
+        first = position == 0 and not table.headed
+        if not all(cell.isdecimal() and is_moment(cell) for cell in cells):
+            return "number"
+        if {len(cell) for cell in cells} in ({12}, {14}):  # 20260302100000
+            return "moment" if first or vocabulary.is_time(name) else "number"
+        dated = first or "date" in vocabulary.squashed(name) or vocabulary.squashed(name) in ("data", "datum", "fecha")
+        return "date" if dated and all(len(cell) == 8 for cell in cells) else "number"
+    if not mostly([is_moment(cell) for cell in cells]):
+        return ""
+    stamps = [split_time(cell) for cell in cells if is_moment(cell)]
+    return "date" if all(stamp.clock is None for stamp in stamps) else "moment" if stamps[0].day else "clock"
+
+
+def _finite(values: Floats) -> Floats:
+    return values[np.isfinite(values)]
+
+
+def _advance(times: Floats) -> float:
+    """The share of rows in which the time moves its usual way, less the share in which it moves the other."""
+    steps = np.sign(np.diff(_finite(times)))
+    return abs(float(steps.sum())) / max(len(times) - 1, 1)
+
+
+def runs_backwards(times: Floats) -> bool:
+    return bool(np.sign(np.diff(_finite(times))).sum() < 0)
+
+
+def _fraction_unit(name: str) -> TimeUnit | None:
+    unit = vocabulary.time_unit(name)
+    return unit if unit in ("ms", "us", "ns") else None
+
+
+def _are_day_numbers(values: Floats) -> bool:
+    """From 1927 to 2119."""
+    return bool(1e4 < values.min() <= values.max() < 8e4)
+
+
+def _unit(values: Floats, name: str, label: str, sensor: bool) -> TimeUnit | None:
+    """None if the column only counts the rows."""
+    unix = unix_unit(float(np.quantile(values, 0.5, method="lower"))) if len(values) else None
+    steps = np.abs(np.diff(values))
+    if not label and not unix and len(steps) and (steps == 1).all():
+        return None
+    if not sensor or not steps.any():
+        return unix or "s"
+    if unix and not np.array_equal(unix_seconds(values, unix), in_seconds(values, unix)):
+        return unix
+    step = float(steps[steps <= 1000 * np.median(steps[steps > 0])].mean())
+    fitting: list[TimeUnit] = [
+        unit for unit in ("s", "ms", "us", "ns") if _SENSOR_STEPS[0] <= in_seconds(step, unit) <= _SENSOR_STEPS[1]
+    ]
+    what = f"{name}: the times{f' in {label!r}' if label else ''} step by {step:.4g}"
+    if unix and (in_seconds(step, unix) <= 2 or not fitting):
+        return unix
+    if step <= 1 and not unix:
+        return "s"
+    if unix or not fitting:
+        raise SetupError(f"{what}, which fits more than one unit; say which with --time-unit s, ms, us or ns")
+    log.info(f"{what}, so they are taken to be in {fitting[0]}; --time-unit overrules that")
+    return fitting[0]
