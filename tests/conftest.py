@@ -88,9 +88,26 @@ def launch():
 
 
 def require(program, name):
-    """CI must run everything. Elsewhere, a test that lacks its program is skipped."""
     if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        pytest.skip(f"{name} is not installed")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _no_skip_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _no_skip_in_ci((yield))
+
+
+def _no_skip_in_ci(report):
+    """CI must run everything. Elsewhere, a test that lacks its program is skipped."""
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"a skipped test fails CI: {report.longrepr}"
+        vars(report).pop("wasxfail", None)
+    return report
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from numbers import Real
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +36,12 @@ def rate_of_error(alpha: object) -> float:
     return float(alpha)
 
 
+def smoothing(bandwidth: object) -> float | Literal["auto"]:
+    if isinstance(bandwidth, str) and bandwidth == "auto":
+        return "auto"
+    return between("bandwidth", bandwidth, 0.5, WIDEST, also='"auto"')
+
+
 def half_window(bandwidth: object) -> int:
     return round(between("bandwidth", bandwidth, 2, WIDEST))
 
@@ -44,6 +50,10 @@ def known_noise(noise: object) -> GaussianNoise | None:
     if noise is not None and not isinstance(noise, GaussianNoise):
         raise ValueError(f"noise must be a GaussianNoise or None, got {noise!r}")
     return noise
+
+
+def other_channels(expected: int, got: int) -> ValueError:
+    return ValueError(f"every sample must have {expected} channel(s), like the first, got {got}")
 
 
 def as_rows(values: ArrayLike) -> Floats:

@@ -55,7 +55,6 @@ SCALE = record(
     width="i8",  # taps, with the zeros in front that round them up to whole vector instructions
     reach="i8",
     behind="i8",  # taps before the centre
-    hop="i8",  # samples between values: a power of two
     stride="i8",  # samples between readings
     step_response="f8",
     white_sd="f8",  # of unit white noise
@@ -116,8 +115,8 @@ def _constants(kernels: tuple[Kernel, ...], alpha: float, learns: bool, least_st
     taps = np.zeros((len(kernels), scales["width"].max()))
     for scale, row, kernel in zip(scales, taps, kernels, strict=True):
         row[scale["width"] - len(kernel.taps) : scale["width"]] = kernel.taps
-        scale["bandwidth"], scale["hop"] = kernel.bandwidth, kernel.hop
-        scale["stride"] = max(round(kernel.bandwidth / kernel.hop), 1) * kernel.hop
+        scale["bandwidth"] = kernel.bandwidth
+        scale["stride"] = max(round(kernel.bandwidth), 1)
         scale["reach"], scale["behind"] = kernel.reach, kernel.behind
         # Fine scales have many more peaks, which would otherwise use up the coarse ones' share of alpha.
         scale["weight"] = (kernel.reach / kernels[-1].reach) ** 0.5 / len(kernels) ** 0.5
@@ -135,15 +134,6 @@ def warm_up(kernel: Kernel) -> int:
 
 def forget_signal(bank: Bank) -> None:
     bank.tracks["value"] = bank.tracks["previous"] = bank.tracks["earlier"] = 0
-
-
-@inlined
-def levels_due(ring: Ring, bank: Bank) -> int:
-    """How many scales, from the finest, take a value at this sample."""
-    due = 0
-    for level in range(len(bank.scales)):
-        due += ring.cursor[0].seen & (bank.scales[level].hop - 1) == 0
-    return due
 
 
 @inlined
@@ -228,7 +218,7 @@ def note_peak(track: Record, peak_height: float) -> None:
 def learn(ring: Ring, bank: Bank, level: int, channel: int) -> None:
     """Let the track's newest value count towards its noise estimate."""
     track = bank.tracks[level, channel]
-    track.wait -= bank.scales[level].hop
+    track.wait -= 1
     if track.wait <= 0:
         scale, cursor = bank.scales[level], ring.cursor[0]
         # Before there is noise to read, the floor must follow the guard at once.

@@ -15,16 +15,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import snapshot
-from .arguments import as_rows
+from .arguments import as_rows, other_channels
 from .compiled import Array, Floats, inlined, record
-from .events import Change, End, Start, change
+from .events import Course, End, Progress, Settled, Start, change
 from .ring import Ring, restart
 from .snapshot import Snapshot
 
 Event = TypeVar("Event")
 
 FINDING = record(code="i8", index="i8", detected_index="i8", channel="i8", size="f8", p_value="f8")
-JUMP, GRADUAL, SLOPE, START, QUIET, LIMIT = range(6)
+JUMP, GRADUAL, SLOPE, START, QUIET, LIMIT, PROGRESS, SETTLED = range(8)
 """The codes of findings. GRADUAL is a jump that is still under way."""
 NO_TRACE = np.zeros((0, 2))
 
@@ -110,7 +110,7 @@ class Engine(ABC, Generic[Event]):
 
     def _begin(self, channels: int) -> None:
         if self._channels:
-            raise ValueError(f"every sample must have {self._channels} channel(s), like the first, got {channels}")
+            raise other_channels(self._channels, channels)
         self._state, self._channels = self._new_state(channels), channels
         self._bind()
 
@@ -143,12 +143,22 @@ class Engine(ABC, Generic[Event]):
 
 
 class SegmentEngine(Engine[Start | End]):
+    def held_back(self) -> tuple[str, float] | None:
+        """The setting that kept plain movement from being a segment, and the nearest miss."""
+        return None
+
     def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Start | End:
         if code == START:
             return Start(index, detected_index, p)
         return End(index, detected_index, "limit" if code == LIMIT else "quiet", size, channel)
 
 
-class ChangeEngine(Engine[Change]):
-    def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Change:
+class ChangeEngine(Engine[Course]):
+    def follow(self) -> bool:
+        """Ask, before the first sample, for `Progress` and `Settled` after each change. Say if they will come."""
+        return False
+
+    def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Course:
+        if code >= PROGRESS:
+            return (Progress if code == PROGRESS else Settled)(index, detected_index)
         return change(index, detected_index, "slope" if code == SLOPE else "jump", size, channel, p, code == GRADUAL)

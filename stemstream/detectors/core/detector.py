@@ -1,9 +1,11 @@
 """The three verbs that every streaming detector shows its user."""
 
+from typing import cast
+
 from numpy.typing import ArrayLike
 
 from .arguments import as_rows
-from .base import ChangeEngine
+from .base import ChangeEngine, Engine
 from .events import Change
 
 
@@ -12,7 +14,8 @@ class Detector:
     """A change is announced at most this many samples after its index."""
 
     def __init__(self, engine: ChangeEngine) -> None:
-        self._engine, self.lag = engine, engine.lag
+        # An engine that is not asked to follow its changes returns nothing else.
+        self._engine, self.lag = cast(Engine[Change], engine), engine.lag
 
     def update(self, value: ArrayLike) -> list[Change]:
         """Take one sample (a number, or one number a channel) and return the events it settles."""

@@ -52,11 +52,22 @@ class End:
 
 
 @dataclass(frozen=True, slots=True)
-class Settled:
-    """A gradual change is over: `index` is its last sample. Segmenters use this, and users never see it."""
+class Progress:
+    """The latest change was still going on at `index`. Segments are built on this, and users never see it."""
 
     index: int
     detected_index: int
+
+
+@dataclass(frozen=True, slots=True)
+class Settled:
+    """The latest change is over, and `index` is its last sample. Users never see this either."""
+
+    index: int
+    detected_index: int
+
+
+Course: TypeAlias = Change | Progress | Settled
 
 
 def change(

@@ -25,7 +25,7 @@ _QUIETER, _LOUDER = 0.45, 1.8
 """In steady noise the quick gauge stays within these multiples of the steady one. Beyond them, it takes over."""
 _LARGEST_BEND, _TRUSTED_AFTER = 4.0, 8
 """Once this many are in, a second difference counts as at most this many jitters, so a step is not taken for noise."""
-_QUANTUM_CREEP = 1.01
+QUANTUM_CREEP = 1.01
 """The quantum's growth a sample, so that one value off the sensor's grid is forgotten within a few hundred."""
 _PLAIN_SPIKE = 3.0
 """At this many times `_SPIKE`, a sample is replaced by the median. Nearer ones are only pulled in."""
@@ -55,32 +55,44 @@ GUARD = record(
 @inlined
 def admit(guard: Record, value: float) -> float:
     """Take a sample, and return the increment of the cleaned signal `DELAY` samples earlier."""
-    a, b, c, d = guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3]
-    if not abs(value) < LARGEST:
-        # Holding the last sample would freeze its noise into a step; the plain mean would undo a real step.
-        value = min(max(guard.mean, min(a, b, c, d)), max(a, b, c, d))
-        guard.busy, guard.missing = guard.busy - guard.busy * guard.busy_rate, guard.missing + 1
-    elif guard.primed:
-        guard.missing = 0
-        _gauge(guard, abs((value - d) - (d - c)), abs(value))
+    a, b, c, d, primed = guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3], guard.primed
+    value = fill(guard, value)
+    if guard.missing:
+        guard.busy -= guard.busy * guard.busy_rate
+    elif primed:
+        gauge(guard, abs((value - d) - (d - c)), abs(value))
     else:
-        a = b = c = d = guard.passed = guard.mean = value
-        guard.primed = True
-    guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3] = b, c, d, value
-    guard.mean += (value - guard.mean) * guard.mean_rate
-
-    cleaned = _despiked(guard, a, b, c, d, value) if guard.spikes else c
+        a = b = c = d = guard.passed = value
+    cleaned = despiked(guard, guard.jitter, a, b, c, d, value) if guard.spikes else c
     increment: float = cleaned - guard.passed
     guard.passed = cleaned
     return increment
 
 
 @inlined
-def _despiked(guard: Record, a: float, b: float, c: float, d: float, e: float) -> float:
+def fill(guard: Record, value: float) -> float:
+    """Add a sample to the recent ones, or a stand-in if it is missing, and return what was added."""
+    a, b, c, d = guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3]
+    if not abs(value) < LARGEST:
+        # Holding the last sample would freeze its noise into a step; the plain mean would undo a real step.
+        value = min(max(guard.mean, min(a, b, c, d)), max(a, b, c, d))
+        guard.missing += 1
+    else:
+        guard.missing = 0
+        if not guard.primed:
+            b = c = d = guard.mean = value
+            guard.primed = True
+    guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3] = b, c, d, value
+    guard.mean += (value - guard.mean) * guard.mean_rate
+    return value
+
+
+@inlined
+def despiked(guard: Record, jitter: float, a: float, b: float, c: float, d: float, e: float) -> float:
     """`c`, unless it is too far from the median of the five. There is no branch here for noise to mispredict."""
     one, other = max(min(a, b), min(d, e)), min(max(a, b), max(d, e))
     low, high = min(one, other), max(one, other)
-    median, reach = max(low, min(high, c)), _SPIKE * guard.jitter
+    median, reach = max(low, min(high, c)), _SPIKE * jitter
     distance = abs(c - median)
     # A doubtful sample is only pulled in, which costs Gaussian noise nothing. A plain spike is replaced.
     limit = max(min(reach, _PLAIN_SPIKE * reach - distance), 0.0)
@@ -91,14 +103,15 @@ def _despiked(guard: Record, a: float, b: float, c: float, d: float, e: float) -
 
 
 @inlined
-def _gauge(guard: Record, bend: float, magnitude: float) -> None:
+def gauge(guard: Record, bend: float, magnitude: float) -> None:
+    """Let a second difference, among samples of this `magnitude`, count towards the jitter."""
     if bend <= ROUNDING * magnitude:
         guard.busy -= guard.busy * guard.busy_rate
         return
     guard.busy += (1 - guard.busy) * guard.busy_rate
     if guard.jitter_count == 0:
         guard.quantum = guard.quick_jitter = bend
-    guard.quantum = min(guard.quantum * _QUANTUM_CREEP, bend)
+    guard.quantum = min(guard.quantum * QUANTUM_CREEP, bend)
     guard.jitter_count = min(guard.jitter_count + 1, _STEADY)
     weight = 1 / guard.jitter_count
     if guard.jitter_count > _TRUSTED_AFTER:

@@ -19,8 +19,6 @@ class Kernel:
     taps: Floats
     reach: int
     bandwidth: float
-    hop: int = 1
-    """Samples between the outputs that a stream needs. A wide kernel's output hardly changes in a few."""
 
     @property
     def behind(self) -> int:

@@ -1,34 +1,16 @@
-"""What `bandwidth="auto"` adds: a bank of scales that do not announce one change twice."""
+"""Keeps the scales of a bank from announcing one change twice."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .arguments import WIDEST, between
 from .bank import Bank, output
 from .compiled import Array, compiled, inlined
-from .kernels import Kernel, second_derivative, two_means
 from .ring import NEVER, Ring, newest
 
 Bandwidth: TypeAlias = float | Literal["auto"]
 
-# Samples before and after a change. Only those after it have to be waited for, so the fine scales look far back.
-# Plain means make the most of the few samples after a jump.
-JUMP_SCALES = tuple(
-    replace(two_means(before, after), bandwidth=before / 2.5, hop=hop)
-    for before, after, hop in ((13, 4, 1), (25, 7, 1), (37, 12, 2), (45, 20, 2), (45, 36, 4), (65, 64, 8))
-)
-BEND_SCALES = tuple(map(second_derivative, (2.0, 4.0, 8.0, 16.0)))
-
 _REMEMBERED = 16
-
-
-def chosen(bandwidth: object, bank: tuple[Kernel, ...], single: Callable[[float], Kernel]) -> tuple[Kernel, ...]:
-    if isinstance(bandwidth, str) and bandwidth == "auto":
-        return bank
-    return (single(between("bandwidth", bandwidth, 0.5, WIDEST, also='"auto"')),)
 
 
 def new_announced() -> Array:

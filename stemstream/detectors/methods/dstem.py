@@ -3,15 +3,14 @@
 import math
 from typing import NamedTuple
 
-from ..core import fdr, scales
-from ..core.arguments import known_noise, rate_of_error
+from ..core import fdr
+from ..core.arguments import known_noise, rate_of_error, smoothing
 from ..core.bank import (
     Bank,
     covered,
     forget_signal,
     height,
     learn,
-    levels_due,
     new_bank,
     note_peak,
     observe,
@@ -24,13 +23,18 @@ from ..core.bank import (
 from ..core.base import JUMP, ROOM, ChangeEngine, report
 from ..core.compiled import Array, Floats, Record, compiled, entry_point, inlined, record, records
 from ..core.detector import Detector
-from ..core.events import Change
-from ..core.fits import best_step, step_size
+from ..core.events import Course
 from ..core.guard import DELAY
 from ..core.kernels import first_derivative
 from ..core.noise import GaussianNoise
-from ..core.ring import NEVER, Ring, between, new_ring, newest, push
+from ..core.ring import NEVER, Ring, new_ring, push
 from ..core.scales import Bandwidth
+from .dstem_auto import AutoEngine
+
+_SAME_CHANGE = 1.5
+"""Bandwidths within which peaks on two channels are one change."""
+_AT_REST, _NEW_RISE = 1.0, 5.0
+"""In sd: where the derivative is back in the noise, and how far it must rise again before that to be a new change."""
 
 _CREST = record(
     sign="f8",  # of the latest discovery, until the derivative has come back to the noise
@@ -44,7 +48,6 @@ class _State(NamedTuple):
     bank: Bank
     rule: Array
     crests: Array
-    announced: Array
 
 
 @inlined
@@ -52,107 +55,71 @@ def _is_ripple(crest: Record, sign: float, peak_height: float) -> bool:
     """Whether the peak is noise riding on a slow change that was announced already."""
     if crest.sign == -sign:
         crest.trough = -peak_height
-        if crest.trough < 1:
+        if crest.trough < _AT_REST:
             crest.sign = 0.0
-    ripple: bool = crest.sign == sign and peak_height < crest.trough + 5
+    ripple: bool = crest.sign == sign and peak_height < crest.trough + _NEW_RISE
     return ripple
 
 
 @inlined
-def _is_echo(state: _State, level: int, channel: int, index: int, peak_height: float) -> bool:
-    """Whether the peak belongs to a change that another channel or scale has told, or will tell better."""
-    scale = state.bank.scales[level]
-    for other in range(state.crests.shape[1]):
-        track = state.bank.tracks[level, other]
-        told = index - state.crests[level, other].index <= 1.5 * scale.bandwidth
+def _is_echo(state: _State, channel: int, index: int, peak_height: float) -> bool:
+    """Whether the peak belongs to a change that another channel has told, or will tell better."""
+    for other in range(len(state.crests)):
+        track = state.bank.tracks[0, other]
+        told = index - state.crests[other].index <= _SAME_CHANGE * state.bank.scales[0].bandwidth
         if other != channel and (told or abs(height(track, track.previous)) > peak_height):
             return True
-    return len(state.bank.scales) > 1 and scales.is_near(state.announced, index, 0.5 * scale.reach)
+    return False
 
 
 @compiled
-def _refine(state: _State, level: int, channel: int, peak: int) -> tuple[int, float]:
-    """Place and size a jump from the raw samples, and take it out. A size of zero means that it is no news."""
-    ring, scale, tracks = state.ring, state.bank.scales[level], state.bank.tracks[level]
-    first, last = peak - scale.behind, newest(ring)
-    earliest, latest = scale.behind // 2, scale.behind + scale.reach // 2
-    index = first + best_step(between(ring, channel, first, last), tracks[channel].centre, earliest, latest)
-    if scales.is_near(state.announced, index, 0.5 * scale.reach):
-        return index, 0.0
-    # A clean ramp has no peak but for rounding. Without noise, a jump shows in a single increment.
-    before, at, after = between(ring, channel, index - 1, index + 1)
-    if scale.learns and tracks[channel].freedom == math.inf and abs(2 * at - before - after) < 10 * tracks[channel].sd:
-        return index, 0.0
-    size = 0.0
-    for other in range(len(tracks)):
-        jump = step_size(between(ring, other, first, last), tracks[other].centre, index - first)
-        scales.take_out(ring, state.bank, other, index, jump, 0.0)
-        size = jump if other == channel else size
-    scales.announce(state.announced, index)
-    return index, size
-
-
-@compiled
-def _test(state: _State, level: int, channel: int, peak_height: float, finding: Record) -> bool:
-    scale, track, rule = state.bank.scales[level], state.bank.tracks[level, channel], state.rule[0]
-    index = peak = position(state.ring, scale) - scale.hop
-    if _is_echo(state, level, channel, peak, peak_height):
+def _test(state: _State, channel: int, peak_height: float, finding: Record) -> bool:
+    scale, track = state.bank.scales[0], state.bank.tracks[0, channel]
+    index, p = position(state.ring, scale) - 1, p_value(track, peak_height)
+    if _is_echo(state, channel, index, peak_height) or not fdr.discover(state.rule[0], p):
         return False
-    p, size = p_value(track, peak_height), (track.previous - track.centre) / scale.step_response
-    if not fdr.passes(rule, p / scale.weight):
-        fdr.count(rule, p / scale.weight, scale.weight)
-        return False
-    crest = state.crests[level, channel]
-    crest.sign, crest.trough, crest.index = math.copysign(1.0, size), 0.0, peak
-    if len(state.bank.scales) > 1:
-        index, size = _refine(state, level, channel, peak)
-        if size == 0:
-            return False
-    fdr.count(rule, p / scale.weight, scale.weight)
+    crest, size = state.crests[channel], (track.previous - track.centre) / scale.step_response
+    crest.sign, crest.trough, crest.index = math.copysign(1.0, size), 0.0, index
     report(state.ring, finding, JUMP, index, channel, size, p)
     return True
 
 
 @inlined
-def _hopeful_height(state: _State, level: int, channel: int) -> float:
-    """The height of a peak that is worth a test, or else zero. A lesser peak is counted without a branch."""
-    scale, track, crest = state.bank.scales[level], state.bank.tracks[level, channel], state.crests[level, channel]
+def _hopeful_height(state: _State, channel: int) -> float:
+    """The height of a peak that is worth a test, or else zero. A lesser peak is only counted."""
+    track, crest = state.bank.tracks[0, channel], state.crests[channel]
     sign = turn(track)
     peak_height = sign * height(track, track.previous)
     note_peak(track, peak_height)
-    if crest.sign != 0 and sign != 0 and _is_ripple(crest, sign, peak_height):
+    if crest.sign != 0 and _is_ripple(crest, sign, peak_height):
         return 0.0
-    if peak_height > scale.hopeless:
+    if peak_height > state.bank.scales[0].hopeless:
         return peak_height
-    fdr.count_null(state.rule[0], scale.weight * (peak_height != 0))
+    fdr.count_null(state.rule[0], 1.0 * (peak_height != 0))
     return 0.0
 
 
 @entry_point
 def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
-    # The commonest case gets a copy of the loop with the inner ones compiled away.
-    if len(state.bank.scales) == rows.shape[1] == 1:
-        return _run(state, rows, findings, trace, True)
-    return _run(state, rows, findings, trace, False)
+    # One channel gets a copy of the loop with the inner ones compiled away.
+    if rows.shape[1] == 1:
+        return _run(state, rows, findings, trace, 1)
+    return _run(state, rows, findings, trace, rows.shape[1])
 
 
 @inlined
-def _run(state: _State, rows: Floats, findings: Array, trace: Floats, single: bool) -> tuple[int, int]:
-    ring, bank, channels, found = state.ring, state.bank, 1 if single else rows.shape[1], 0
+def _run(state: _State, rows: Floats, findings: Array, trace: Floats, channels: int) -> tuple[int, int]:
+    ring, bank, found = state.ring, state.bank, 0
     for row in range(len(rows)):
         push(ring, rows, row, channels)
-        levels = 1 if single else levels_due(ring, bank)
-        for level in range(levels):
-            for channel in range(channels):
-                smooth(ring, bank, level, channel)
-        for level in range(levels):
-            for channel in range(channels):
-                # A bank has too many peaks for a branch on them to pay.
-                if (not single or turn(bank.tracks[level, channel]) != 0) and covered(ring, bank.scales[level]):
-                    peak_height = _hopeful_height(state, level, channel)
-                    if peak_height > 0:
-                        found += _test(state, level, channel, peak_height, findings[found])
-                learn(ring, bank, level, channel)
+        for channel in range(channels):
+            smooth(ring, bank, 0, channel)
+        for channel in range(channels):
+            if turn(bank.tracks[0, channel]) != 0 and covered(ring, bank.scales[0]):
+                peak_height = _hopeful_height(state, channel)
+                if peak_height > 0:
+                    found += _test(state, channel, peak_height, findings[found])
+            learn(ring, bank, 0, channel)
         if len(trace):
             observe(bank, state.rule[0], trace[row])
         if found >= ROOM:
@@ -163,28 +130,26 @@ def _run(state: _State, rows: Floats, findings: Array, trace: Floats, single: bo
 class DStemEngine(ChangeEngine):
     _loop = staticmethod(_advance)
 
-    def __init__(self, bandwidth: Bandwidth, alpha: float, noise: GaussianNoise | None = None) -> None:
+    def __init__(self, bandwidth: float, alpha: float, noise: GaussianNoise | None) -> None:
         super().__init__()
-        self._kernels = scales.chosen(bandwidth, scales.JUMP_SCALES, first_derivative)
-        self._alpha, self._noise = rate_of_error(alpha), known_noise(noise)
-        widest = self._kernels[-1]
-        self.lag = widest.reach + DELAY + widest.hop + (len(self._kernels) > 1) * (widest.behind - widest.behind // 2)
-        self.delay, self.warm_up = self._kernels[0].reach + DELAY, warm_up(self._kernels[0])
+        self._kernel, self._alpha, self._noise = first_derivative(bandwidth), alpha, noise
+        self.delay, self.warm_up = self._kernel.reach + DELAY, warm_up(self._kernel)
+        self.lag = self.delay + 1
 
     def _new_state(self, channels: int) -> _State:
-        bank = new_bank(self._kernels, channels, self._alpha, self._noise, self.least_step)
-        ring = new_ring(channels, bank.taps.shape[1] + 1, self._kernels[-1].bandwidth, spikes=self._noise is None)
-        crests = records(_CREST, bank.tracks.shape, index=-NEVER)
-        return _State(ring, bank, fdr.new_rule(self._alpha), crests, scales.new_announced())
+        bank = new_bank((self._kernel,), channels, self._alpha, self._noise, self.least_step)
+        ring = new_ring(channels, bank.taps.shape[1] + 1, self._kernel.bandwidth, spikes=self._noise is None)
+        return _State(ring, bank, fdr.new_rule(self._alpha), records(_CREST, channels, index=-NEVER))
 
-    def _forget_signal(self) -> list[Change]:
+    def _forget_signal(self) -> list[Course]:
         forget_signal(self._state.bank)
         self._state.crests["sign"] = 0
         return []
 
 
 def dstem_engine(bandwidth: Bandwidth, alpha: float, noise: GaussianNoise | None = None) -> ChangeEngine:
-    return DStemEngine(bandwidth, alpha, noise)
+    width, alpha, noise = smoothing(bandwidth), rate_of_error(alpha), known_noise(noise)
+    return AutoEngine(alpha, noise) if width == "auto" else DStemEngine(width, alpha, noise)
 
 
 class DStem(Detector):
@@ -192,7 +157,8 @@ class DStem(Detector):
 
     Args:
         bandwidth: The sd of the smoothing in samples (γ). Wider finds smaller jumps, but announces them
-            later, and merges those less than about 4γ apart. "auto" watches several scales at once.
+            later, and merges those less than about 4γ apart. "auto" suits real feeds: it watches many scales,
+            takes cycles and trends for background, and tells a change that takes time once, as `gradual`.
         alpha: The false discovery rate: the share of events that you will accept to be false.
         noise: The noise, if it is known. Otherwise it is estimated as the samples come.
 

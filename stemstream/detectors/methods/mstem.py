@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from ..core import fdr, scales
-from ..core.arguments import known_noise, one_of, rate_of_error
+from ..core.arguments import known_noise, one_of, rate_of_error, smoothing
 from ..core.bank import (
     Bank,
     covered,
@@ -27,7 +27,7 @@ from ..core.bank import (
 from ..core.base import JUMP, ROOM, SLOPE, ChangeEngine, report
 from ..core.compiled import Array, Floats, Record, compiled, entry_point, inlined, record, records
 from ..core.detector import Detector
-from ..core.events import Change, Kind
+from ..core.events import Course, Kind
 from ..core.fits import PLAIN_GAIN, jump_or_bend
 from ..core.guard import DELAY
 from ..core.kernels import second_derivative
@@ -37,6 +37,8 @@ from ..core.scales import Bandwidth
 
 BEFORE, AFTER, SEARCH, SHADOW = 5.0, 6.0, 2.0, 2.5
 """In bandwidths: the fit's window and its search around the first peak, and the reach of a change's own peaks."""
+_AUTO = (2.0, 4.0, 8.0, 16.0)
+"""The bandwidths of "auto". Steps of two lose little to a change whose best scale lies between."""
 
 _CASE = record(open="?", peak="i8", channel="i8", height="f8", p_value="f8", jumps="?", slopes="?")
 
@@ -135,7 +137,8 @@ class MStemEngine(ChangeEngine):
         self, bandwidth: Bandwidth, alpha: float, noise: GaussianNoise | None = None, *, kind: Kind | None = None
     ) -> None:
         super().__init__()
-        self._kernels = scales.chosen(bandwidth, scales.BEND_SCALES, second_derivative)
+        width = smoothing(bandwidth)
+        self._kernels = tuple(map(second_derivative, _AUTO if width == "auto" else (width,)))
         self._alpha, self._noise = rate_of_error(alpha), known_noise(noise)
         self._kind = one_of("kind", kind, ("jump", "slope", None))
         widest = self._kernels[-1].bandwidth
@@ -150,7 +153,7 @@ class MStemEngine(ChangeEngine):
         cases = records(_CASE, len(self._kernels), jumps=self._kind != "slope", slopes=self._kind != "jump")
         return _State(ring, bank, fdr.new_rule(self._alpha), cases, scales.new_announced())
 
-    def _forget_signal(self) -> list[Change]:
+    def _forget_signal(self) -> list[Course]:
         forget_signal(self._state.bank)
         self._state.cases["open"] = False
         return []

@@ -12,7 +12,7 @@ from ..core.bank import Bank, covered, forget_signal, height, learn, new_bank, o
 from ..core.base import JUMP, ROOM, ChangeEngine, report
 from ..core.compiled import Array, Floats, Record, compiled, entry_point, inlined, record, records
 from ..core.detector import Detector
-from ..core.events import Change
+from ..core.events import Course
 from ..core.guard import DELAY
 from ..core.kernels import two_means
 from ..core.noise import GaussianNoise
@@ -139,7 +139,7 @@ class SaRaEngine(ChangeEngine):
         screen = screening.new_screen(half, null_law(half))
         return _State(ring, bank, fdr.new_rule(self._alpha), screen, records(_SUMS, channels))
 
-    def _forget_signal(self) -> list[Change]:
+    def _forget_signal(self) -> list[Course]:
         forget_signal(self._state.bank)
         screening.forget_scores(self._state.screen)
         self._state.sums[:] = np.zeros(1, _SUMS)

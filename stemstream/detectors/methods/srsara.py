@@ -11,7 +11,7 @@ from ..core.arguments import half_window, known_noise, rate_of_error
 from ..core.base import JUMP, ROOM, ChangeEngine, report
 from ..core.compiled import Array, Floats, Record, compiled, entry_point
 from ..core.detector import Detector
-from ..core.events import Change
+from ..core.events import Course
 from ..core.guard import DELAY
 from ..core.noise import GaussianNoise
 from ..core.ring import Ring, between, latest, new_ring, newest, push_levels
@@ -98,7 +98,7 @@ class SRSaRaEngine(ChangeEngine):
             np.zeros(half),
         )
 
-    def _forget_signal(self) -> list[Change]:
+    def _forget_signal(self) -> list[Course]:
         screening.forget_scores(self._state.screen)
         self._state.sums[:] = 0
         return []
