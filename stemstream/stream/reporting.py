@@ -24,6 +24,8 @@ _SLOWEST = 900.0
 """Seconds. A feed that is never quicker than this is a table of hours or days."""
 _JITTER = 1.25
 """The factor by which intervals of one pace may differ."""
+_DRIFT = 0.005
+"""The share by which silences that one timer ended may differ."""
 _FAR = 8
 """The factor by which a silence is longer than the quick reports, and a leap larger than the other moves."""
 _FEW = 16
@@ -53,7 +55,8 @@ def _reports_on_change(intervals: Floats, moves: Floats, *, expected: bool) -> b
     if shortest > _SLOWEST:
         return False
     unevenness = math.log(intervals.mean()) - np.log(intervals).mean()
-    clustered = expected or unevenness > np.euler_gamma + _CHANCE / math.sqrt(len(intervals))
+    has_heartbeat = longest > _FAR**2 * shortest and (intervals > longest * (1 - _DRIFT)).sum() > 2
+    clustered = expected or has_heartbeat or unevenness > np.euler_gamma + _CHANCE / math.sqrt(len(intervals))
     return bool(longest >= _FAR * shortest and clustered) or _steps_by_a_threshold(moves[intervals < longest / _JITTER])
 
 
@@ -83,7 +86,7 @@ def telling_silence(rows: Floats) -> float:
         return math.inf
     values, moves = rows[:, 1:], _moves(rows[:, 1:])
     usual = np.median(moves[:-1], axis=0)
-    leapt = (usual > 0) & (moves[-1] > _FAR * usual)
+    leapt = (usual > 0) & (moves[-1] > _FAR * usual) & (len(moves) > _FEW / 2)
     # Without a usual move to go by, it takes a switching: a move by most of the level, and by more than a count.
     switched = (values.min(axis=0) >= 0) & (moves[-1] > np.maximum(0.5 * values.max(axis=0), _FAR))
     leapt |= switched & ((usual == 0) | (len(rows) <= _FEW))
