@@ -131,6 +131,7 @@ def on_no_segment(stream: str, held_back: tuple[str, float] | None, settings: Se
         "min_size": f"was under --min-size {settings.min_size:.3g}; the largest was about {nearest:.2g}",
         "min_changes": f"had fewer changes than --min-changes {now}; the most was {nearest:.0f}",
         "max_duration": f"lasted longer than --max-duration {now}; the shortest was {nearest:,.0f} samples",
+        "shape": f"had no sharp edge out and back, as --shape {now} needs; --preset gesture takes any",
         "alpha": f"was too like the noise for --alpha {now}; raise that, or widen --bandwidth",
     }[setting]
     tally.say("held back", f"{stream}: no segment, since the movement {cause}")

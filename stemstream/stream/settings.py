@@ -167,7 +167,7 @@ _SEGMENTS = {"emit": "start,end", "shape": "movement", "min_size": 5, "hold": "4
 PRESETS: dict[Preset, dict[str, Any]] = {
     "gesture": _SEGMENTS | {"bandwidth": "40ms", "max_duration": "10s"},
     "pulse": _SEGMENTS | {"shape": "pulse", "bandwidth": "25ms", "min_size": 12, "max_duration": "800ms"},
-    "activity": _SEGMENTS | {"bandwidth": "300ms", "hold": "3s", "max_duration": "10min", "gap": 2},
+    "activity": _SEGMENTS | {"min_size": 6, "bandwidth": "300ms", "hold": "3s", "max_duration": "10min", "gap": 2},
     "price": {"emit": "change,start,end", "prices": True, "bandwidth": 1, "min_changes": 2, "hold": 20, "gap": "30min"},
     "level": {},
 }

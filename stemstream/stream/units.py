@@ -14,10 +14,10 @@ from .batch import Quantity
 _EARTH = 45.0
 """A usual strength of the Earth's field, in µT. It is from 25 to 65."""
 _GRAVITY = 9.80665
-_ACCELERATION = 0.2
-"""m/s² to the µT. A tilt of 6° moves the Earth's field by 5 µT and gravity by 1 m/s²."""
+_ACCELERATION = 0.25
+"""m/s² to the µT. A tilt of 7° moves the Earth's field by about 5 µT, and gravity by 1.2 m/s²."""
 _TURNING = 0.1
-"""rad/s to the µT. That tilt, made in a fifth of a second, is 0.5 rad/s."""
+"""rad/s to the µT. That tilt, made in a quarter of a second, is 0.5 rad/s."""
 _DEGREES = _TURNING * 180 / np.pi
 
 UNITS: dict[Quantity, dict[str, float]] = {
@@ -40,8 +40,8 @@ _UNSTEADY = 0.4
 """If the strength typically strays from its median by this share of it, it is movement alone, with no gravity."""
 _FASTEST_TURN, _NOISIEST_TURN = 20, 0.04
 """rad/s that a hand does not reach, and that a gyroscope's noise does not."""
-_SMOOTH = 4
-"""A spread of this many times the noise is movement, which makes the noise look louder than it is."""
+_SMOOTH, _ROUGHEST_TURN = 4, 0.2
+"""A spread of this many times the noise is movement, which can look like noise of up to this many rad/s."""
 _COUNTS = 32.8
 """Counts to the °/s of a 16-bit gyroscope with a range of ±1,000 °/s, the middle of those in common use."""
 
@@ -74,9 +74,13 @@ def _noise(values: Floats) -> float:
     return float(np.median(np.abs(np.diff(values, 2, axis=0)))) / (0.6745 * 6**0.5)
 
 
+def _moves(values: Floats) -> bool:
+    return bool(values.std(axis=0).max() > _SMOOTH * _noise(values))
+
+
 def _magnetic(values: Floats) -> str | float:
     strength, noise = float(np.median(np.linalg.norm(values, axis=1))), _noise(values)
-    may_be_offset = _EARTHLY[0] / 2 < strength < _MOST_OFFSET and noise < _NOISIEST
+    may_be_offset = _EARTHLY[0] / 2 < strength < _MOST_OFFSET and (noise < _NOISIEST or _moves(values))
     if may_be_offset or strength <= _ABOVE_NOISE * noise:
         return "µT"
     fitting = (name for name, factor in UNITS["magnetometer"].items() if _EARTHLY[0] < strength / factor < _EARTHLY[1])
@@ -100,7 +104,7 @@ def _turning(values: Floats) -> str | float:
     fastest, noise = float(np.abs(values).max()), _noise(values)
     if fastest > _FASTEST_TURN and (values == values.round()).all():
         return _COUNTS * _DEGREES
-    noisy = noise > _NOISIEST_TURN and values.std(axis=0).max() < _SMOOTH * noise
+    noisy = noise > (_ROUGHEST_TURN if _moves(values) else _NOISIEST_TURN)
     return "°/s" if fastest > _FASTEST_TURN or noisy else "rad/s"
 
 

@@ -18,13 +18,7 @@ class Entry(NamedTuple):
     """The default `max_duration` of a `Segmenter`, in bandwidths."""
 
 
-SHAPES: dict[str, Entry] = {
-    "movement": Entry(
-        lambda plan: Movements(float(plan.bandwidth), plan.alpha, plan.min_size, plan.hold, plan.max_duration), 1000
-    ),
-    "pulse": Entry(lambda plan: Pulses(float(plan.bandwidth), plan.alpha, plan.min_size, plan.max_duration), 30),
-    "burst": Entry(None, 1000),
-}
+SHAPES: dict[str, Entry] = {"movement": Entry(Movements, 1000), "pulse": Entry(Pulses, 30), "burst": Entry(None, 1000)}
 
 
 def segment_engine(plan: Plan) -> SegmentEngine | None:

@@ -1,8 +1,9 @@
 """Starts and ends of movement.
 
-A run is a stretch in which the smoothed derivative stays out of the noise. It counts once it is both
-significant and large enough, and a segment is the runs that count with less than `hold` between them.
-The FDR rule sees one discovery a segment, however many peaks it holds.
+Once a bandwidth, the latest window of samples is judged in two ways. Its mean may have moved from where it was, as in a
+turn. Or its samples may be spread about that mean, as in a walk or a vibration, which smoothing would hide. Either is
+movement if it is as large as `min_size` and stands out from the rest. A segment is movements with less than `hold`
+between them, and its edges are placed on the samples themselves. The FDR rule sees one discovery a segment.
 """
 
 import math
@@ -11,243 +12,214 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import fdr
-from ..core.bank import (
-    Bank,
-    covered,
-    forget_signal,
-    learn,
-    new_bank,
-    note_peak,
-    observe,
-    p_value,
-    position,
-    smooth,
-    turn,
-    warm_up,
-)
-from ..core.base import LIMIT, QUIET, ROOM, START, SegmentEngine, report
-from ..core.compiled import Array, Floats, Record, compiled, entry_point, inlined, record, records
+from ..core.base import LIMIT, QUIET, START, SegmentEngine, report
+from ..core.compiled import Array, Floats, compiled, entry_point, record, records
 from ..core.events import End, Start
 from ..core.guard import DELAY
-from ..core.kernels import first_derivative
-from ..core.ring import Ring, latest, new_ring, newest, push
+from ..core.plan import Plan
+from ..core.ring import Ring, new_ring, newest, push_levels
+from .edges import find_edge, find_rest, find_step, survey
+from .rest import SWING, Rest, compare, learn, new_rest
 
-_FLANK = 2.0
-"""A run lasts while the derivative is this many sd out."""
-_PLAIN = 6.0
-"""A run this many sd out is no longer the work of noise."""
+_WINDOW = 4
+"""Bandwidths in a window, which then smooths about as a Gaussian of that sd does. It has at least as many samples."""
 _RUN_UP = 25
-"""Bandwidths in which a run must cover `min_size`. Anything slower is drift."""
-_CARRY_ON = 0.5
-"""The share of `min_size` that is enough to keep an open segment going."""
-_NOISE_PROOF = 100
-"""Samples for which louder noise must explain everything before it is believed."""
+"""Bandwidths in which the mean must move by `min_size`. Anything slower is drift."""
+_STRETCH = 10
+"""Bandwidths of rest by which an edge is placed, unless `hold` is shorter."""
+_FEWEST = 8
+"""Samples before anything is judged."""
+_BUSY_MEMORY = 16
+"""The fewest samples over which the guard counts repeated readings."""
 
-_SEGMENT = record(
+_CARRY_ON = 0.4
+"""The share of `min_size` that keeps an open segment going. In a stretch, that is the pace of the run-up."""
+_AFTERMATH, _MOST_AFTERMATH = 0.25, 0.75
+"""A body takes time to settle, so it takes this share of the segment's largest swing, up to this one of `min_size`."""
+_STILL_OUT = 0.7
+"""The share of a discovery's height that keeps a segment going. A mistake only makes it a little longer."""
+_SPREAD_HEIGHT = 2.0
+"""The height of a spread that is twice the usual one. That is modest, since correlated noise has such spreads."""
+_PLAIN = 8.0
+"""A movement of this height is plain to the eye."""
+
+_AT_REST = 0.25
+"""A sample within this share of `min_size` of the resting level has not left it. A held sensor is never quite still."""
+_IN_NOISE = 1.5
+"""Nor has one within this many times the spread of the rest."""
+_GENTLEST = 0.6
+"""Stretches by which an edge may be carried out into the noise."""
+_FAINT = 3.0
+"""A movement under this many times the noise does not show in single samples."""
+
+_LIMITS = record(
     min_size="f8",
+    resting="f8",  # NaN if rest is any steady value
+    window="i8",
+    hop="i8",
+    run_up="i8",
+    stretch="i8",
     hold="i8",
     max_duration="i8",
-    run_up="i8",
+)
+_SEGMENT = record(
     open="?",
     start="i8",
-    last="i8",  # of the latest run that counted
-    last_loud="i8",  # the latest movement that grown noise could not explain
-    earliest="i8",  # where the next segment may start
-    relearning="?",  # after a `limit`, since the movement may be the new noise
-    running="?",
-    run_counts="?",
-    run_began="i8",
-    run_ended="i8",  # the latest that was plain
-    run_onset="i8",
-    run_placed="?",  # whether its onset is final
-    run_height="f8",
-    run_channel="i8",  # where it was highest
-    channel="i8",  # where it is highest now
+    last="i8",
+    moved="i8",  # the end of the latest window that counted
+    due="i8",  # when to see whether the segment is over
+    earliest="i8",  # where the next may start
+    vigour="f8",  # its largest swing
+    size="f8",
+    channel="i8",
+    wait="i8",  # samples until the next look
+    needed="f8",  # the height of a discovery
+    score="f8",  # of the latest look: 1 is just enough
+    largest="f8",  # the size of any movement so far
+    plainest="f8",  # of a plain one
 )
-_CHANNEL = record(travel="f8", calm_jitter="f8", calm_count="f8")
+_NOW, _THEN, _BEFORE, _AFTER = range(4)
 
 
 class _State(NamedTuple):
     ring: Ring
-    bank: Bank
+    rest: Rest
     rule: Array
+    limits: Array
     segment: Array
-    channels: Array
-
-
-@inlined
-def _velocity(track: Record) -> float:
-    """The derivative less any drift. A flat signal is at rest, even if drift was expected."""
-    drifting: float = track.value - track.centre
-    return drifting if abs(drifting) < abs(track.value) else track.value
+    levels: Floats  # the means of the latest window, of an earlier one, and of the rests around the segment
 
 
 @compiled
-def _knee(increments: Floats, way: int) -> int:
-    """How many of `increments`, read from the front (1) or the back (−1), pass before the signal moves off.
-
-    Smoothing spreads a sharp edge over several bandwidths, so the raw samples place it.
-    """
-    size = len(increments)
-    level = furthest = 0.0
-    steps = 1
-    for k in range(size):
-        level += increments[k if way > 0 else size - 1 - k]
-        if abs(level) > abs(furthest):
-            furthest, steps = level, k + 1
-    level = lowest = 0.0
-    knee = 0
-    for k in range(steps):
-        level += increments[k if way > 0 else size - 1 - k] / furthest - 0.4 / steps
-        if level < lowest:
-            lowest, knee = level, k + 1
-    return knee
-
-
-@compiled
-def _begin_run(state: _State, index: int) -> None:
-    segment, reach = state.segment[0], state.bank.scales[0].reach
-    # A movement may begin with one that is too small to count alone, as when a phone is picked up.
-    resumed = segment.run_placed and not segment.run_counts and index - segment.run_ended <= segment.hold
-    if not resumed or index - segment.run_began > segment.run_up:
-        segment.run_began, segment.run_placed = index, False
-        segment.run_onset = index + _knee(latest(state.ring, segment.channel, reach + 1), 1)
-    segment.running, segment.run_counts, segment.run_height = True, False, 0.0
-    for channel in range(len(state.channels)):
-        state.channels[channel].travel = 0.0
-
-
-@compiled
-def _revise_onset(state: _State) -> None:
-    """Noise may have begun the run early. Now that the movement is in view, look again."""
-    segment, since = state.segment[0], newest(state.ring) + 1 - state.segment[0].run_began
-    segment.run_placed, held = True, min(since, 2 * state.bank.scales[0].reach + 1)
-    knee = _knee(latest(state.ring, segment.run_channel, held), 1)
-    if held == since or knee > held // 4:
-        segment.run_onset = segment.run_began + since - held + knee
-
-
-@compiled
-def _end_run(state: _State, index: int) -> None:
-    segment, reach = state.segment[0], state.bank.scales[0].reach
-    segment.running, segment.run_ended = False, index if segment.run_height > _PLAIN else segment.run_ended
-    if segment.run_counts:
-        behind = latest(state.ring, segment.channel, 2 * reach + 1)[: reach + 1]
-        segment.last = max(index - _knee(behind, -1), segment.start)
-
-
-@inlined
-def _distance(state: _State) -> float:
-    """Advance the run by a sample, and return how far it has gone, with what smoothing still holds back."""
-    squares = 0.0
-    for channel in range(len(state.channels)):
-        velocity = _velocity(state.bank.tracks[0, channel])
-        state.channels[channel].travel += velocity
-        squares += (state.channels[channel].travel + velocity * state.bank.scales[0].bandwidth) ** 2
-    return math.sqrt(squares)
-
-
-@compiled
-def _follow_run(state: _State, index: int, height: float, finding: Record) -> bool:
-    """Return whether a segment starts."""
-    segment, rule = state.segment[0], state.rule[0]
-    if not segment.running or (not segment.run_counts and index - segment.run_began > segment.run_up):
-        _begin_run(state, index)
-    if height > segment.run_height:
-        segment.run_height, segment.run_channel = height, segment.channel
-    if not segment.run_counts:
-        distance = _distance(state)
-        if not segment.run_placed and height > _PLAIN and distance >= _CARRY_ON * segment.min_size:
-            _revise_onset(state)
-        if distance < segment.min_size * (_CARRY_ON if segment.open else 1.0):
-            return False
-        p = p_value(state.bank.tracks[0, segment.run_channel], segment.run_height)
-        segment.run_counts = fdr.passes(rule, p)
-        if segment.run_counts and not segment.open:
-            fdr.count(rule, p)
-            if not segment.run_placed:
-                _revise_onset(state)
-            segment.open, segment.start = True, max(segment.run_onset, segment.earliest)
-            segment.last = segment.last_loud = max(index, segment.start)
-            report(state.ring, finding, START, segment.start, segment.run_channel, 0.0, p)
-            return True
-    if segment.run_counts:
-        segment.last = max(index, segment.start)
-    return False
-
-
-@compiled
-def _close(state: _State, index: int, finding: Record) -> bool:
-    """End the open segment if it is over, and return whether it did."""
-    ring, segment = state.ring, state.segment[0]
-    for channel in range(len(state.channels)):
-        track, jitter = state.bank.tracks[0, channel], ring.guards[channel].jitter
-        growth = jitter / track.jitter if jitter > track.jitter > 0 else 1.0
-        if segment.run_counts and abs(_velocity(track)) > (_FLANK if growth < 1.25 else 4 * growth) * track.sd:
-            segment.last_loud = max(segment.last, segment.last_loud)
-
-    waiting = segment.running and (segment.run_counts or segment.run_began <= segment.last + segment.hold)
-    if segment.last >= segment.start + segment.max_duration:
-        code, last = LIMIT, segment.start + segment.max_duration
-    elif index >= segment.last + segment.hold and not waiting:
-        code, last = QUIET, segment.last
-        # The old noise explains the calm, so any rise in jitter was the movement's own.
-        for channel in range(len(state.channels)):
-            guard, calm = ring.guards[channel], state.channels[channel]
-            if 0 < calm.calm_jitter < guard.jitter:
-                guard.jitter = guard.quick_jitter = calm.calm_jitter
-                guard.jitter_count = calm.calm_count
-    elif segment.last >= segment.last_loud + _NOISE_PROOF:
-        code, last = QUIET, segment.last_loud
+def _judge(state: _State, now: int) -> float:
+    """Score the window that ends at `now`, learn from it if it is rest, and return its p-value."""
+    ring, limits, segment = state.ring, state.limits[0], state.segment[0]
+    latest, earlier, origin = state.levels[_NOW], state.levels[_THEN], ring.cursor[0].origin
+    count = min(limits.window, now + 1 - origin)
+    span = min(now - max(segment.moved, origin + count - 1), limits.run_up)
+    spread, apart = survey(ring, now, count, latest), span >= limits.window
+    if math.isnan(limits.resting):
+        survey(ring, now - span, count, earlier)
     else:
-        return False
-    segment.open = segment.running = False
-    segment.relearning, segment.earliest = code == LIMIT, last + 1
-    report(ring, finding, code, last, 0, 0.0, 1.0)
-    return True
+        span = 1  # so that the drift which is learned is the sensor's bias
+        for channel in range(len(earlier)):
+            earlier[channel] = limits.resting
+    move, move_height = compare(state.rest, ring.guards, latest, earlier, spread, span, now, segment.open)
+    swing = SWING * spread
+    swing_height = _SPREAD_HEIGHT * (spread / state.rest.whole[0].noise - 1) if limits.min_size > 0 else 0.0
+
+    freedom = state.rest.whole[0].freedom
+    segment.needed = math.sqrt(freedom * math.expm1(-2 * math.log(fdr.threshold(state.rule[0])) / freedom))
+    segment.vigour = max(segment.vigour if segment.open else 0.0, swing)
+    least, needed = limits.min_size, segment.needed
+    if segment.open:
+        least = min(max(_CARRY_ON * least, _AFTERMATH * segment.vigour), _MOST_AFTERMATH * least)
+        needed *= _STILL_OUT
+    segment.score = best = 0.0
+    for size, height in ((move, move_height), (swing, swing_height)):
+        score = min(height / needed, size / least if least > 0 else math.inf)
+        if score > segment.score:
+            segment.score, best = score, height
+        segment.largest = max(segment.largest, size)
+        segment.plainest = max(segment.plainest, size if height > max(_PLAIN, needed) else 0.0)
+
+    if apart and segment.score < 1 and not segment.open:
+        share = limits.hop / limits.window
+        fdr.count_null(state.rule[0], share * len(latest))
+        learn(state.rest, ring.guards, spread, span, share)
+    # The chance that smooth Gaussian noise rises above a height, with Student's allowance for a young estimate.
+    return math.exp(-0.5 * freedom * math.log1p(best * best / freedom))
 
 
-@inlined
-def _learn_calm(state: _State) -> None:
-    ring, bank, segment = state.ring, state.bank, state.segment[0]
-    for channel in range(len(state.channels)):
-        track, guard, calm = bank.tracks[0, channel], ring.guards[channel], state.channels[channel]
-        sign = turn(track)
-        if sign != 0 and not segment.open:
-            note_peak(track, sign * (track.previous - track.centre) / track.sd)
-            fdr.count_null(state.rule[0])
-        learn(ring, bank, 0, channel)
-        if not segment.running and guard.jitter_count >= min(calm.calm_count, 64):
-            calm.calm_jitter, calm.calm_count = guard.jitter, guard.jitter_count
+@compiled
+def _place(state: _State, inner: int, first: int, outer: int, cut: bool, level: Floats) -> int:
+    """The edge of the movement at `inner`, whose rest is from `first` to `outer`. Its mean is put in `level`.
+
+    The samples are `cut` if there are none beyond `outer`.
+    """
+    ring, limits, segment, noise = state.ring, state.limits[0], state.segment[0], state.rest.whole[0].noise
+    way, still = -1 if segment.open else 1, max(_AT_REST * limits.min_size / 2, noise)
+    rest, spread = find_rest(ring, first, outer, way, limits.stretch, still, limits.resting, level)
+    if cut and spread > 2 * still:
+        survey(ring, outer, abs(way), level)
+        return outer
+    if max(segment.vigour, limits.min_size) < _FAINT * noise:
+        last = segment.moved - (limits.window if segment.open else 0)
+        survey(ring, last, limits.window, state.levels[_THEN])
+        steps = abs(last - rest) + (limits.window if segment.open else 0)
+        return rest + way * find_step(ring, rest, steps, way, level, state.levels[_THEN])
+    hiding = _IN_NOISE * max(spread, noise)
+    near = max(max(hiding, _AT_REST * limits.min_size), min(_AFTERMATH * segment.vigour, limits.min_size) / 2)
+    resting, hidden = find_edge(ring, rest, abs(inner - rest), way, level, near)
+    # Of a gentle edge, only what the noise hides is restored.
+    return rest + way * max(resting - int(min(hidden, _GENTLEST * limits.stretch) * hiding / near), 0)
+
+
+@compiled
+def _measure(state: _State, level: Floats) -> None:
+    segment = state.segment[0]
+    segment.size, segment.channel = 0.0, 0
+    for channel in range(len(level)):
+        move = level[channel] - state.levels[_BEFORE, channel]
+        if abs(move) > abs(segment.size):
+            segment.size, segment.channel = move, channel
+
+
+@compiled
+def _look(state: _State, now: int, findings: Array) -> int:
+    """Return the number of findings."""
+    ring, limits, segment, levels = state.ring, state.limits[0], state.segment[0], state.levels
+    oldest, ending = now - limits.run_up - limits.stretch, now == ring.cursor[0].end - 1
+    p, found = _judge(state, now), 0
+    if segment.score >= 1:
+        segment.moved, segment.due = now, now + limits.stretch
+        if not segment.open:
+            outer = max(max(segment.earliest, ring.cursor[0].origin), oldest)
+            first = max(now - limits.window, min(now, outer + limits.window))
+            segment.start, segment.open = _place(state, now, first, outer, outer > oldest, levels[_BEFORE]), True
+            fdr.count(state.rule[0], p, 1.0)
+            report(ring, findings[found], START, segment.start, 0, 0.0, p)
+            found += 1
+        elif now - limits.window > segment.start + limits.max_duration:
+            _measure(state, levels[_NOW])
+            survey(ring, now, limits.window, levels[_BEFORE])
+            segment.start += limits.max_duration + 1
+            report(ring, findings[found], LIMIT, segment.start - 1, segment.channel, segment.size, 1.0)
+            report(ring, findings[found + 1], START, segment.start, 0, 0.0, p)
+            found += 2
+
+    if segment.open and (now >= segment.due or ending):
+        # The end is placed again as more rest comes into view, for as long as the ring holds the movement.
+        final = segment.moved + limits.run_up
+        if now < final + limits.hop:
+            inner = max(segment.start, oldest)
+            first = max(min(segment.moved, now - limits.stretch), inner)
+            last = _place(state, inner, first, now, ending, levels[_AFTER])
+            segment.last = min(max(last, segment.start), segment.start + limits.max_duration)
+            _measure(state, levels[_AFTER])
+        # A movement that began within the hold takes a window to show.
+        over = segment.last + limits.hold + limits.window
+        segment.due = min(over, final) if now < final else over
+        if now >= over:
+            segment.open, segment.earliest = False, segment.last + 1
+            report(ring, findings[found], QUIET, segment.last, segment.channel, segment.size, 1.0)
+            found += 1
+    return found
 
 
 @entry_point
 def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
-    ring, bank, segment, found = state.ring, state.bank, state.segment[0], 0
+    ring, segment, found = state.ring, state.segment[0], 0
     for row in range(len(rows)):
-        push(ring, rows, row, rows.shape[1])
-        height = squares = 0.0
-        strongest = 0
-        for channel in range(rows.shape[1]):
-            track = smooth(ring, bank, 0, channel)
-            speed = abs(_velocity(track))
-            squares += speed**2
-            if speed > height * track.sd:
-                height, strongest = speed / track.sd, channel
-        if covered(ring, bank.scales[0]):
-            index = position(ring, bank.scales[0])
-            if height > _FLANK and squares * segment.run_up**2 >= segment.min_size**2:
-                segment.channel = strongest
-                found += _follow_run(state, index, height, findings[found])
-            elif segment.running:
-                _end_run(state, index)
-            if segment.open:
-                found += _close(state, index, findings[found])
-            if segment.relearning or not segment.open:
-                _learn_calm(state)
+        push_levels(ring, rows, row)
+        now, cursor = newest(ring), ring.cursor[0]
+        segment.wait -= 1
+        if (segment.wait <= 0 or now == cursor.end - 1) and now + 1 >= cursor.origin + _FEWEST:
+            segment.wait = state.limits[0].hop
+            found = _look(state, now, findings)
         if len(trace):
-            observe(bank, state.rule[0], trace[row])
-        if found >= ROOM:
+            trace[row, 0], trace[row, 1] = segment.score * segment.needed, segment.needed
+        if found:
             return row + 1, found
     return len(rows), found
 
@@ -255,27 +227,52 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
 class Movements(SegmentEngine):
     _loop = staticmethod(_advance)
 
-    def __init__(self, bandwidth: float, alpha: float, min_size: float, hold: int, max_duration: int) -> None:
+    def __init__(self, plan: Plan) -> None:
         super().__init__()
-        self._kernel, self._alpha = first_derivative(bandwidth), alpha
-        run_up = math.ceil(_RUN_UP * bandwidth)
-        self._limits = {"min_size": min_size, "hold": hold, "max_duration": max_duration, "run_up": run_up}
-        self.delay, self.warm_up = self._kernel.reach + DELAY, warm_up(self._kernel)
-        self.lag = self.delay + hold + run_up + self._kernel.reach + 3 + _NOISE_PROOF
+        bandwidth = max(float(plan.bandwidth), 1)
+        window, run_up = round(_WINDOW * bandwidth), round(_RUN_UP * bandwidth)
+        hop, stretch = window // _WINDOW, max(min(round(_STRETCH * bandwidth), plan.hold), window)
+        self._limits = {
+            "min_size": plan.min_size,
+            "resting": math.nan if plan.resting is None else plan.resting,
+            "window": window,
+            "hop": hop,
+            "run_up": run_up,
+            "stretch": stretch,
+            "hold": plan.hold,
+            "max_duration": max(plan.max_duration, 2 * hop),
+        }
+        self._plan, self._window, self._span = plan, window, run_up + stretch + 2 * window
+        self.delay, self.warm_up = window // 2 + DELAY, _FEWEST * (1 if plan.min_size else window)
+        self.lag = plan.hold + self._span + run_up + DELAY
 
     def _new_state(self, channels: int) -> _State:
-        bank = new_bank((self._kernel,), channels, self._alpha, None)
+        bandwidth = float(self._plan.bandwidth)
         # At a rate so low that the bandwidth is under a sample, a whole flick looks like a spike.
-        ring = new_ring(channels, bank.taps.shape[1], self._kernel.bandwidth, spikes=self._kernel.bandwidth > 0.75)
-        segment = records(_SEGMENT, **self._limits)
-        return _State(ring, bank, fdr.new_rule(self._alpha), segment, np.zeros(channels, _CHANNEL))
+        ring = new_ring(channels, self._span, bandwidth, spikes=bandwidth > 0.75)
+        ring.guards["busy"], ring.guards["busy_rate"] = 1, 1 / max(self._window, _BUSY_MEMORY)
+        return _State(
+            ring,
+            new_rest(self._plan, channels, self._window),
+            fdr.new_rule(self._plan.alpha),
+            records(_LIMITS, **self._limits),
+            records(_SEGMENT, needed=math.nan),
+            np.zeros((4, channels)),
+        )
 
     def _padding(self) -> int:
-        return self.delay
+        return DELAY
 
     def _forget_signal(self) -> list[Start | End]:
-        segment, last = self._state.segment[0], int(self._state.ring.cursor["seen"][0]) - 1
-        ends: list[Start | End] = [End(min(int(segment["last"]), last), last, "stop")] if segment["open"] else []
-        segment["open"] = segment["running"] = segment["run_placed"] = False
-        forget_signal(self._state.bank)
-        return ends
+        segment, final = self._state.segment[0], int(self._state.ring.cursor["seen"][0]) - 1
+        was_open, segment["open"] = segment["open"], False
+        end = End(int(segment["last"]), final, "stop", float(segment["size"]), int(segment["channel"]))
+        return [end] if was_open else []
+
+    def held_back(self) -> tuple[str, float] | None:
+        if self._state is None:
+            return None
+        plainest, largest = (float(self._state.segment[0][name]) for name in ("plainest", "largest"))
+        if plainest:
+            return "min_size", plainest
+        return ("alpha", largest) if 0 < self._plan.min_size <= largest else None
