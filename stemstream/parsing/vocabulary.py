@@ -164,7 +164,7 @@ def is_time(name: str) -> bool:
     bare = words(_UNIT.sub(" ", name))
     if not bare or "zone" in bare:
         return False
-    return bool(_TIME_WORDS & set(bare)) or all(
+    return any(word in _TIME_WORDS or word.endswith("timestamp") for word in bare) or all(
         word in _TIME_NAMES or (word in _TIME_UNITS and word not in ("s", "h", "min")) for word in bare
     )
 

@@ -12,7 +12,7 @@ LABELS = "labels"
 """Stands for a delimiter in lines such as "X: 21.0 Y: -8.9"."""
 LABELLED = re.compile(r"([A-Za-z][\w.]*)\s*[:=]\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?|nan)\b(?!:)")
 
-_COMMENT = ("#", "//", "@", "%", "\x1a")
+_COMMENT = ("#", "//", "@", "%", "```", "\x1a")
 # Where two fit, the earlier is right: a comma may be a decimal mark, and a space may sit in a date.
 _DELIMITERS = (LABELS, "\t", ";", "|", ",", " ", "")
 
@@ -38,16 +38,19 @@ def is_blank(line: str) -> bool:
     return not line.strip(' \t,;|"\ufeff')
 
 
-def delimiter_of(lines: list[str], *, times_alone: bool = False) -> str:
+def delimiter_of(lines: list[str], *, times_alone: bool = False, serial: bool = False) -> str:
     """The one that cuts the most rows into equal numbers of values, leaving the least text over.
 
-    `times_alone` says that the table may well be one column of times.
+    `times_alone` says that the table may well be one column of times. `serial` says that a microcontroller
+    printed it, and those put no comma inside a number.
     """
     sample = lines[len(lines) // 2 :][:40]
     scores = {each: score for each in _DELIMITERS if (score := _score(sample, each))}
     best = next(iter(scores), ",")
     # A comma may also sit inside one value: 21,5 or 1,234 or Feb 25, 2026 or 10:00:00,499. The header tells.
     title = next((line for line in reversed(lines[:20]) if not any(map(is_value, [line, *split(line, best)]))), None)
+    if best == "," and serial and scores.get(",", 0) > 0.9:
+        return ","
     if title is not None and best == "," and len(split(title, ",")) == len(split(sample[0], ",")) > 1:
         return ","
     one_name = title is not None and len(split(title, best)) == 1
@@ -78,7 +81,7 @@ def _is_one_number(sample: list[str], title: str) -> bool:
     if "," in title and len(split(title, ",")) > 1:
         return False
     return (
-        any(line.count(",") < 2 or re.search(r",0\d\d|[^\d,\s]", line) for line in sample)
+        any(line.count(",") < 2 or re.search(r",0\d\d|[^-\d,\s]", line) for line in sample)
         or vocabulary.names_something([title])
         or vocabulary.squashed(title) == "value"
     )

@@ -48,7 +48,7 @@ def chosen(table: Table, free: list[int], file_sensor: str, reading: Reading, *,
     """From among the `free` columns, which hold numbers and are neither times nor the names of streams."""
     if table.dialect.channels and (columns := list(range(len(table.names)))[table.dialect.channels]):
         return Channels(columns, tuple(table.names[k] for k in columns), unit=table.dialect.unit)
-    if not free:
+    if all(_is_named_row_number(table, k) and _counts(table, k) for k in free):
         raise SetupError(f"{table.name} has no column of numbers besides the time; its columns are {table.listing()}")
     if not table.headed and len(free) in (1, 3):
         return _unnamed(free, reading)
@@ -145,11 +145,15 @@ def _by_sensor(table: Table, free: list[int], file_sensor: str, reading: Reading
 
 
 def _numbers_the_rows(table: Table, position: int) -> bool:
-    name = table.names[position]
-    if table.headed and vocabulary.squashed(name) in _ROW_NUMBERS:
-        return True
-    if not _COUNTERS.search(vocabulary.squashed(vocabulary.without_unit(name))):
-        return False
+    name = vocabulary.squashed(vocabulary.without_unit(table.names[position]))
+    return _is_named_row_number(table, position) or (bool(_COUNTERS.search(name)) and _counts(table, position))
+
+
+def _is_named_row_number(table: Table, position: int) -> bool:
+    return table.headed and vocabulary.squashed(table.names[position]) in _ROW_NUMBERS
+
+
+def _counts(table: Table, position: int) -> bool:
     steps = np.abs(np.diff(table.numbers(position)))
     return not len(steps) or bool((steps == 1).mean() > 0.5)
 

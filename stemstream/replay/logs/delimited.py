@@ -30,13 +30,13 @@ class Delimited(Table):
         self.dialect = dialects.recognise(*("\n".join(line for _, line in each) for each in (lines, body)))
         self._stamp = re.compile(self.dialect.stamp) if self.dialect.stamp else None
         self.delimiter = file.delimiter or delimiter_of(
-            [self._unstamped(line)[1] for _, line in body], times_alone=times_alone
+            [self._unstamped(line)[1] for _, line in body], times_alone=times_alone, serial=bool(self._stamp)
         )
 
         rows = [(number, self._split(line)) for number, line in body]
         valued = [(number, cells) for number, cells in rows if any(map(is_value, cells[bool(self._stamp) :]))]
         if not valued:
-            raise SetupError(f"{file.name} has no numbers in its first {len(body):,} rows")
+            raise SetupError(f"{file.name} has no numbers" + f" in its first {HEAD} rows" * (len(body) == HEAD))
         self._width = Counter(len(cells) for _, cells in valued).most_common(1)[0][0]
         check_width(self.name, self._width)
         self._needed = max(filled(cells) for _, cells in valued if len(cells) == self._width)

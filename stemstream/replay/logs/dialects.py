@@ -62,25 +62,25 @@ _NUMBER, _UNIX, _FLAG = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?", r"\d{13}|\d{16}", r"(?i
 DIALECTS = {
     "Arduino serial monitor": Dialect(r"^\d\d:\d\d:\d\d\.\d{3} -?> ", stamp=r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?"),
     "Tera Term and minicom": Dialect(r"^\[[\d -]*\d:\d\d:[\d.]+\] ", stamp=r"\[([\d -]*\d:\d\d:[\d.]+)\] ?"),
-    "Campbell TOA5": Dialect(r'\A"?TOA5\b', header=("", "names", "units", "")),
+    "Campbell TOA5": Dialect(r'^"?TOA5\b', header=("", "names", "units", "")),
     # Its first three components are XYZ, HDZ or HEZ. It is sampled too slowly for gestures.
     "IAGA-2002": Dialect(
-        r"^DATE +TIME +DOY ",
+        r"^DATE\s+TIME\s+DOY\s",
         header=("names",),
         channels=slice(3, 6),
         unit="nT",
         missing=(99999, 99999.9, 99999.99, 88888, 88888.8, 88888.88),
     ),
     "Home Assistant history": Dialect(
-        r'\A"?entity_id\W+state\W+last_changed',
+        r"(?i)^\W*entity.id\W+state\W+last.changed",
         header=("names",),
         channels=slice(1, 2),
         words={"off": 0, "on": 1},
         settings={"on_change": True},
     ),
     "Grafana, with series as rows": Dialect(r'^"?Series"?[;,]"?Time"?[;,]"?Value', stream="Series"),
-    "ROS rostopic": Dialect(r"\A%time,field", ticks={"time": ("ns", 1)}),
-    "ROS bag2csv": Dialect(r'\A"?rosbagTimestamp\b', grouped=True, ticks={"rosbagTimestamp": ("ns", 1)}),
+    "ROS rostopic": Dialect(r"^%time,field", ticks={"time": ("ns", 1)}),
+    "ROS bag2csv": Dialect(r'^"?rosbagTimestamp\b', grouped=True, ticks={"rosbagTimestamp": ("ns", 1)}),
     "Xsens MT Manager": Dialect(
         r"\A//(?s:.*)^(Packet)?Counter\W",
         ticks={"SampleTimeFine": ("us", 100)},

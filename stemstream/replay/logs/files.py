@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import shutil
 import sys
 import tempfile
@@ -29,6 +30,8 @@ _MOST_IN_A_WORKBOOK = 2 << 30
 """Bytes that one may unpack to, since a sheet is held in memory."""
 _BLOCK = 1 << 19
 
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+"""A terminal's code for one, as in a capture of a serial port."""
 _TABLES = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".ndjson", ".dat", ".log", ".min", ".sec")
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -220,10 +223,10 @@ class TextFile:
                 raise SetupError(f"{self.name}, line {number:,} is over the limit of {LONGEST_LINE:,} characters")
             block, newline, rest = (rest + piece).rpartition("\n")
             if newline:
-                yield number, block
+                yield number, _COLOUR.sub("", block) if "\x1b" in block else block
                 number += block.count("\n") + 1
         if rest:
-            yield number, rest
+            yield number, _COLOUR.sub("", rest)
 
 
 def _seekable(path: Path, stack: ExitStack) -> IO[bytes]:

@@ -79,7 +79,7 @@ def found(above: list[tuple[int, str]], row: list[str], delimiter: str) -> Heade
     at, names, commented = max(
         reversed([each for each in named if each[0] not in units]),
         key=lambda each: (
-            sum(bool(cell) and not is_value(cell) for cell in each[1]),
+            sum(bool(cell) and not is_value(cell) for cell in each[1][: len(row)]),
             vocabulary.names_something(each[1]),
         ),
     )
@@ -121,7 +121,7 @@ def _fitting(line: str, row: list[str], delimiter: str) -> list[str] | None:
         cells = next((each for each in (cells, *wider) if len(each) == len(row)), cells)
         if len(cells) + 1 == len(row) > 2 and is_moment(" ".join(row[:2])) and vocabulary.is_time(cells[0]):
             cells.insert(1, "time of day")
-    if len(cells) < len(row) or (len(row) == 1 and line.startswith("@")):
+    if len(cells) < len(row) or (len(row) == 1 and line.startswith(("@", "`"))):
         return None
     exact = filled(cells) <= len(row)
     if comment and not (exact and len(row) > 1 and not spaced and vocabulary.names_something(cells)):

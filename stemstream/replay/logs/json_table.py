@@ -10,7 +10,7 @@ from ...parsing import vocabulary
 from ...stream.errors import BadData, SetupError, excerpt
 from . import dialects
 from .files import LONGEST_LINE, TextFile
-from .table import HEAD, MOST_COLUMNS, Block, Row, Table, choose_sensor
+from .table import ENOUGH, HEAD, MOST_COLUMNS, Block, Row, Table, choose_sensor, mostly
 
 _SENSOR_KEYS = ("sensor", "type", "name")
 _BETWEEN = re.compile(r"[\s,]*")
@@ -20,11 +20,14 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 def _opening(text: str) -> str:
     """Without the comments and blank lines in front."""
-    return re.sub(r"\A(\s*(#|//).*)*\s*", "", text)
+    return re.sub(r"\A(\s*(#|//|```).*)*\s*", "", text)
 
 
 def is_json(file: TextFile) -> bool:
-    return bool(re.match(r'(\{\s*"|\[\s*([{\[\]]|[-\d."][^\]\n]*[,\n]))', _opening(next(file.pieces()))))
+    """A capture may begin with a greeting, or in the middle of a line."""
+    text = _opening(next(file.pieces()))
+    records = [bool(re.match(r'\s*\{\s*"', line)) for line in text.split("\n", ENOUGH)[:ENOUGH] if line.strip()]
+    return mostly(records) or bool(re.match(r'(\{\s*"|\[\s*([{\[\]]|[-\d."][^\]\n]*[,\n]))', text))
 
 
 def _flat(value: Any, path: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:
@@ -39,7 +42,7 @@ class JsonTable(Table):
     def __init__(self, file: TextFile, sensor: str | None) -> None:
         self._file, self.name = file, file.name
         start = _opening(next(file.pieces()))
-        self._array = start.startswith("[") and not re.match(r"\[.*\][ \t]*\n\s*\[", start)
+        self._array = bool(re.match(r"\[\s*[-\d.\"{\[\]]", start)) and not re.match(r"\[.*\][ \t]*\n\s*\[", start)
         self.row_word = "record" if self._array else "line"
         self._sensor_key = ""
         self._pick_sensor(sensor)
@@ -90,7 +93,7 @@ class JsonTable(Table):
     def _lines(self) -> Iterator[tuple[int, Any]]:
         for first, block in self._file.blocks():
             for number, line in enumerate(block.split("\n"), first):
-                if not line.strip() or line.lstrip().startswith(("#", "//")):
+                if not line.strip() or line.lstrip().startswith(("#", "//", "```")):
                     continue
                 try:
                     value = _DECODER.decode(line)

@@ -127,7 +127,7 @@ class Log:
             return None
         mine = [cells[k] for k in layout.channels.columns]
         values = [
-            words[cell] if cell in words else numbers.parse_in(suffix, cell, layout.mark)
+            words[cell.strip()] if words and cell.strip() in words else numbers.parse_in(suffix, cell, layout.mark)
             for cell, suffix in zip(mine, layout.suffixes, strict=True)
         ]
         # Unlike null or NaN, a blank is mostly where the row is about something else.

@@ -9,7 +9,7 @@ import numpy as np
 from ...detectors.core.compiled import Floats
 from ...parsing import numbers, vocabulary
 from ...parsing.input_options import DecimalMark, Reading, TimeUnit
-from ...parsing.times import in_seconds, is_unix, possible_orders, split_time, unix_seconds, unix_unit
+from ...parsing.times import DAY, in_seconds, is_unix, possible_orders, split_time, unix_seconds, unix_unit
 from ...parsing.zones import zone_in
 from ...stream.counts import log
 from ...stream.errors import SetupError
@@ -80,11 +80,11 @@ class TimeColumns:
         values = _finite(table.numbers(columns[0], mark))
         label = table.names[columns[0]] if table.headed else ""
         if len(columns) == 2 and (fraction := _fraction_unit(table.names[columns[1]])):
-            return SecondsAndFraction(columns, is_unix(values[0]), "s", fraction=fraction)
+            return SecondsAndFraction(columns, is_unix(values[0]), "s", mark=mark, fraction=fraction)
         unit, scale = reading.time_unit or vocabulary.time_unit(label), 1.0
         if not unit and label in table.dialect.ticks:
             unit, scale = table.dialect.ticks[label]
-        if not unit and vocabulary.squashed(label).startswith("dat") and len(values) and _are_day_numbers(values):
+        if not unit and _are_day_numbers(values, label):
             log.info(
                 f"{table.name}: {label!r} is taken to hold a spreadsheet's day numbers; --time-unit overrules that"
             )
@@ -123,11 +123,13 @@ class TimeColumns:
         compact = [k for k in named if dates and all(re.fullmatch(r"\d{6}", cell) for cell in table.column(k))]
         clocks = self._of_kind("clock") + compact
         # A number that is plainly a time is finer and quicker to read than a date.
-        plain = [k for k in named if self._has_unit(k) and k not in self._date_parts()]
+        parts = self._date_parts()
+        fractions = {k for first in named for k in self._with_fraction(first)[1:]}
+        plain = [k for k in named if self._has_unit(k) and k not in {*parts, *fractions}]
         found = [[k] for k in moments if table.dialect.time and k == table.find(table.dialect.time)]
         found += [dates[:1] + clocks[:1]] if dates and clocks else []
         found += [self._with_fraction(k) for k in plain] + [[k] for k in moments + dates + clocks]
-        found += [parts] if (parts := self._date_parts()) else []
+        found += [parts] if parts else []
         # A bare number under a name such as "response time" may be anything, so it never displaces those.
         return found or [[k] for k in named] or self._unnamed()
 
@@ -138,15 +140,20 @@ class TimeColumns:
         )
 
     def _with_fraction(self, position: int) -> list[int]:
-        """The column, with the next if that holds the part of a second that is over, as in "secs,nsecs"."""
-        table, following = self._table, position + 1
-        if vocabulary.time_unit(table.names[position]) not in ("s", None) or following not in self._of_kind("number"):
+        """The column, with a neighbour that holds the part of a second that is over, as in "secs,nsecs"."""
+        table = self._table
+        if vocabulary.time_unit(table.names[position]) not in ("s", None):
             return [position]
-        whole, over = table.numbers(position), table.numbers(following)
-        unit = _fraction_unit(table.names[following])
-        if not unit or (_finite(whole) % 1).any() or not (in_seconds(_finite(over), unit) < 1).all():
-            return [position]
-        return [position, following] if _advance(whole + in_seconds(over, unit)) >= _advance(whole) else [position]
+        for other in (position + 1, position - 1):
+            if other in self._of_kind("number") and (unit := _fraction_unit(table.names[other])):
+                whole, over = table.numbers(position), in_seconds(table.numbers(other), unit)
+                if (
+                    not (_finite(whole) % 1).any()
+                    and (_finite(over) < 1).all()
+                    and _advance(whole + over) >= _advance(whole)
+                ):
+                    return [position, other]
+        return [position]
 
     def _date_parts(self) -> list[int]:
         free = {k: vocabulary.squashed(vocabulary.without_unit(self._table.names[k])) for k in self._of_kind("number")}
@@ -262,9 +269,16 @@ def _fraction_unit(name: str) -> TimeUnit | None:
     return unit if unit in ("ms", "us", "ns") else None
 
 
-def _are_day_numbers(values: Floats) -> bool:
-    """From 1927 to 2119."""
-    return bool(1e4 < values.min() <= values.max() < 8e4)
+def _are_day_numbers(values: Floats, label: str) -> bool:
+    """From 1927 to 2119. Unless they are called dates, they must have long decimals that make round times."""
+    if not len(values) or not 1e4 < values.min() <= values.max() < 8e4:
+        return False
+
+    def whole(count: float, within: float) -> bool:
+        return bool((np.abs(values * count - np.round(values * count)) < within).all())
+
+    on_the_clock = len(values) > 3 and (whole(24 * 60, 0.01) or whole(DAY, 0.001)) and not whole(1e4, 1e-3)
+    return vocabulary.squashed(label).startswith("dat") or on_the_clock
 
 
 def _unit(values: Floats, name: str, label: str, sensor: bool) -> TimeUnit | None:

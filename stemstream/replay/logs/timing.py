@@ -86,12 +86,13 @@ class Count(Timing):
 
 @dataclass
 class SecondsAndFraction(Timing):
-    """Whole seconds in one column, and what is over in the next."""
+    """Whole seconds in one column, and what is over in another."""
 
+    mark: DecimalMark = "point"
     fraction: TimeUnit = "ns"
 
     def read(self, cells: list[str], stream: int = 0) -> float:
-        whole, over = (_number(cells[k], "point") for k in self.columns)
+        whole, over = (_number(cells[k], self.mark) for k in self.columns)
         return whole + in_seconds(over, self.fraction)
 
 
@@ -107,7 +108,7 @@ class DayNumber(Timing):
         days = _number(cells[self.columns[0]], self.mark)
         if not 0 <= days < 1e6:
             raise BadData(f"{days:g} is not the number of a day")
-        return self._unix(days * DAY - self._EPOCH * DAY, stream)
+        return self._unix(round((days - self._EPOCH) * DAY, 3), stream)
 
 
 @dataclass

@@ -145,6 +145,18 @@ LOGS = {
         ONE,
     ),
     "a duration that is the value": (rows("timestamp,response_time_ms", lambda k, t: f"{t},{400 + 39 * (k % 2)}"), ONE),
+    "day numbers under the name of a time": (
+        rows("Time,value", lambda k, t: f"{45498 + (600 + k) / 1440!r},{400 + k}"),
+        ONE,
+    ),
+    "json lines, captured from the middle of one": (
+        rows('ue": 399}', lambda k, t: json.dumps({"time": str(t), "value": 400 + k})),
+        ONE | {"skipped": 1},
+    ),
+    "a title with more cells than the table": (
+        rows("Export,Hill,CR10,A,B\nTime,Level\nUTC,m", lambda k, t: f"\x1b[32m{t},{400 + k}\x1b[0m"),
+        ONE | {"channels": ["Level (m)"]},
+    ),
     "rostopic, on a simulated clock": (
         rows(
             "%time,field.header.seq,field.header.stamp,field.range",
@@ -170,6 +182,10 @@ LOGS = {
             lambda k, t: f"{t:%X}.{20 * k:03} -> {328 + k}\t334\t410",
             step=0,
         ),
+        AXES,
+    ),
+    "arduino, after a greeting": (
+        rows("09:59:59.000 -> value", lambda k, t: f"{t:%X}.{20 * k:03} -> {328 + k},334,410", step=0),
         AXES,
     ),
     "arduino, with spaces": (rows("", lambda k, t: f"{t:%X}.{20 * k:03} -> {328 + k} 334 410", step=0), AXES),

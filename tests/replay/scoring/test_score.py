@@ -62,6 +62,11 @@ def test_changes_are_scored_against_dates_or_seconds_from_the_start(score, label
     ("labels", "words"),
     [
         ("start,end\n3,4\n6,soon\n8,9", "line 3"),
+        ("start,end\nsoon,4\n6,7\n8,9", "line 2: 'soon'"),
+        ("start,end\nsoon,4", "line 2: 'soon'"),
+        ("time\nsoon\n6\n8", "line 2: 'soon'"),
+        ("time\n2026-13-45 10:00\n2026-01-01 10:00", "line 2: '2026-13-45'"),
+        ("3.O,4\n6,7\n8,9", "line 1: '3.O'"),
         ("start,end\n3,2", "ends before it starts"),
         ("a,b\n1,2", "start,end or time"),
         ("time\n9000", "no label"),
@@ -72,8 +77,8 @@ def test_bad_labels_are_refused_with_their_place(score, labels, words):
 
 
 def test_tuning_finds_settings_that_hold_on_later_labels_and_saves_them(score, command):
-    faint = replace(PHONE.batch(), values=PHONE.field / 1e6)
-    facts = score(faint, rows(PHONE.gestures), "--tune").facts
+    faint = replace(PHONE.batch(), values=PHONE.field / 100)
+    facts = score(faint, rows(PHONE.gestures), "--tune", "--min-size", 5).facts
     assert (facts["labels"], facts["f1"]) == (8, 1) and facts["untuned_f1"] < 0.6
     assert len(command("replay", "log.csv", "--config", facts["config"]).events) == 40
 
