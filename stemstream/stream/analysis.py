@@ -26,7 +26,7 @@ from .records import Event
 from .timeline import NEAR, Held, Polled
 
 TAIL = 256
-"""Samples kept beyond the detectors' lag, and before an open segment: enough to learn the noise and the rest again."""
+"""Samples kept before the oldest that an event may yet name, and before an open segment: enough to relearn the noise."""
 _RECENT = 64
 """Samples at the end of the tail in which rebuilt detectors may find what the old ones had not yet settled."""
 _REPORTS_AT_ONCE = 128
@@ -153,7 +153,7 @@ class Analysis:
         return self.scribe.write(found, self.history, interrupted, place)
 
     def _tail_start(self) -> int:
-        return self.count - self.chain.lag - TAIL if self.chain else self.history.first
+        return self.timeline.index(self.chain.oldest) - TAIL if self.chain else self.history.first
 
     def _oldest_needed(self) -> int:
         oldest, scribe = self._tail_start(), self.scribe

@@ -150,8 +150,11 @@ class Stream:
         while len(self._held) and self._begin(self._held[:, 0]):
             events += self._take(*self._release(), watcher)
         events += self._analysis.flush(reason)
+        chain, wants_segments = self._analysis.chain, {"start", "end"} & set(self.settings.emit)
         if reason == "stop" and not self.warm:
             notices.on_short_input(self.name, self.taken, self._tally)
+        elif reason == "stop" and chain and wants_segments and not self._analysis.scribe.segments:
+            notices.on_no_segment(self.name, chain.held_back(), self.settings, self._tally)
         return self._wanted(events)
 
     def abandon(self) -> list[Event]:

@@ -46,6 +46,9 @@ class Polled:
     def position(self, index: int) -> int:
         return index - self._first
 
+    def index(self, position: int) -> int:
+        return self._first + position
+
     def place(self, found: Found) -> Place:
         index = self._first + found.index
         return Place(index, self._first + found.detected_index, self._history.time(index))
@@ -113,6 +116,10 @@ class Held:
             return -NEAR - 1
         later = self._reports.since(index)
         return int(later[0, 1]) if len(later) else self.fed
+
+    def index(self, position: int) -> int:
+        positions = self._reports.since(self._reports.first)[:, 1]
+        return self._reports.first + max(int(np.searchsorted(positions, position, "right")) - 1, 0)
 
     def place(self, found: Found) -> Place:
         """A value changes only at a report, so a change or a start is put at one. An end is where its value ceased."""
