@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..detectors.chain import Found
+from ..detectors.chain import Reporter
 from ..detectors.core.compiled import Array, Floats
 from ..detectors.core.events import Change
 from ..detectors.core.plan import Plan
 from ..detectors.core.prices import Prices
 from ..detectors.segments import segment_engine
-from ..detectors.segments.bursts import Bursts
 from ..detectors.whole.detect import judge
 from ..detectors.whole.single_change import Test, single_change
 from ..stream import clock, notices, records
@@ -60,12 +59,9 @@ def events(batch: Batch, given: Settings, tally: Tally) -> list[Event]:
     gaps = np.flatnonzero(np.abs(np.diff(times)) > max(settings.gap, clock.GAP_PERIODS * period)) + 1
     by_bursts = plan.segments is not None and segment_engine(plan) is None
     changes = _changes(batch.values, plan, gaps if period else gaps[:0]) if plan.changes or by_bursts else []
-    found: list[Found] = [change for change in changes if abs(change.size) >= plan.min_size]
-    if by_bursts:
-        bursts, last = Bursts(0, plan.min_size, plan.min_changes, plan.hold, plan.max_duration), len(batch) - 1
-        found += [
-            replace(edge, detected_index=last) for edge in bursts.follow(changes, last) + bursts.close("stop", last)
-        ]
+    reporter, last = Reporter(plan, len(batch.channels), 0, follows=False, bursts=by_bursts), len(batch) - 1
+    known = [replace(change, detected_index=min(change.index + 5, last)) for change in changes]
+    found = [replace(each, detected_index=last) for each in reporter.take(batch.values, [*known]) + reporter.stop()]
 
     history, scribe = History(1 + len(batch.channels)), Scribe(batch.stream, batch.channels, batch.calendar)
     history.append(times, batch.values, 0)
@@ -90,11 +86,9 @@ def source(batches: list[Batch], settings: Settings, tally: Tally) -> Source:
 
 def _changes(values: Floats, plan: Plan, gaps: Array) -> list[Change]:
     width = 4 if plan.bandwidth == "auto" else plan.bandwidth
-    prices = Prices(values.shape[1], 0, width) if plan.prices else None
-    rows = prices.walk(values) if prices else values
+    rows = Prices(values.shape[1]).walk(values) if plan.prices else values
     changes = judge(rows, plan.method, plan.bandwidth, plan.alpha, None, plan.kind, least_step=float(plan.prices))
-    changes = [change for change in changes if not (np.abs(gaps - change.index) <= width).any()]
-    return prices.resize(changes, values, len(values)) if prices else changes
+    return [change for change in changes if not (np.abs(gaps - change.index) <= width).any()]
 
 
 def one_change(batch: Batch, method: Test, bandwidth: int | None, seed: int) -> dict[str, Any]:
