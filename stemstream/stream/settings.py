@@ -184,6 +184,8 @@ def _resolved(settings: Settings, _given: frozenset[str], quantity: Quantity) ->
     bandwidth = _bandwidth(row.get("bandwidth", method.bandwidth))
     if isinstance(bandwidth, Seconds):
         bandwidth = Seconds(bandwidth.value * method.stretch)
+    elif preset == "price" and settings.method == "dstem":
+        bandwidth = "auto"  # It finds rallies too. The other methods have no such form for prices, and find jumps.
     elif bandwidth != "auto" and "bandwidth" in row:
         bandwidth = max(bandwidth * method.stretch, method.least)
     return Settings.model_validate(row | {"bandwidth": bandwidth} | settings.given() | {"preset": preset})
