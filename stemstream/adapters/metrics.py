@@ -13,6 +13,7 @@ def faults(pipeline: Pipeline) -> list[str]:
     """What keeps events from flowing. It is shown without a token, so it names nothing."""
     conditions = {
         "a connection is down": bool(pipeline.hub.tally.disconnected),
+        "a broker refuses events or the subscription": bool(pipeline.hub.tally.denied),
         "a sink is blocked": any(lane.blocked or lane.full for lane in pipeline.lanes),
         "the state cannot be saved": pipeline.saving_fails,
     }

@@ -24,7 +24,8 @@ class Options:
 
     @staticmethod
     def names() -> set[str]:
-        return {name for model in (Settings, Reading, Live, Connection) for name in model.model_fields}
+        models = Settings, Reading, Live, Connection
+        return {name for model in models for name, field in model.model_fields.items() if not field.exclude}
 
     @classmethod
     def of(cls, given: Mapping[str, Any], *, flags: bool) -> "Options":

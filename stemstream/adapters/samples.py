@@ -9,8 +9,8 @@ from ..stream.counts import Tally
 from ..stream.errors import SetupError
 from .address import Address, redacted, scheme_of
 from .connection import Connection
-from .mqtt import SCHEMES, Publication
-from .publisher import Publisher
+from .mqtt import SCHEMES
+from .mqtt.publisher import Publication, Publisher
 
 _MOST_SAMPLES = 500
 
@@ -26,6 +26,13 @@ def as_message(batch: Batch) -> str:
     return json.dumps(samples, separators=(",", ":"))
 
 
+def _publication(topic: str, batch: Batch) -> Publication:
+    def halves() -> list[Publication]:
+        return [_publication(topic, batch.part(0, len(batch) // 2)), _publication(topic, batch.part(len(batch) // 2))]
+
+    return Publication(topic, as_message(batch).encode(), smaller=halves if len(batch) > 1 else None)
+
+
 async def publish(batches: AsyncIterable[Batch | Pause], to: str, options: Connection, tally: Tally) -> None:
     if scheme_of(to) not in SCHEMES or not (address := Address.parse(to)).path:
         raise SetupError(f"samples go to an MQTT topic, as in --to mqtt://host/phones/test, not to {redacted(to)}")
@@ -35,7 +42,7 @@ async def publish(batches: AsyncIterable[Batch | Pause], to: str, options: Conne
         async for batch in batches:
             if isinstance(batch, Batch):
                 parts = (batch.part(start, start + _MOST_SAMPLES) for start in range(0, len(batch), _MOST_SAMPLES))
-                await publisher.publish([Publication(address.path, as_message(part)) for part in parts])
+                await publisher.publish([_publication(address.path, part) for part in parts])
                 tally.samples += len(batch)
     finally:
         await publisher.close()

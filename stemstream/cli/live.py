@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 from ..adapters.address import scheme_of
@@ -28,16 +29,18 @@ from .session import Session, on_signals
 class _Feed:
     """A source address, ready to be read."""
 
-    def __init__(self, source: str, options: Options, tally: Tally, pipeline: Callable[[], Pipeline]) -> None:
+    def __init__(
+        self, source: str, options: Options, wiring: Wiring, tally: Tally, pipeline: Callable[[], Pipeline]
+    ) -> None:
         self.transport = transport_for(source)
         decoder = Decoder(options.reading, tally, options.connection.format or self.transport.format)
-        self.intake = Intake(source, options.connection, decoder, pipeline)
+        self.intake = Intake(source, options.connection, decoder, pipeline, bool(wiring.metrics or wiring.dashboard))
 
     def keep_state(self, wiring: Wiring, binding: dict[str, Any], stack: ExitStack) -> Store | None:
         if wiring.state is None:
             return None
         store = stack.enter_context(closing(Store(wiring.state, binding, f"stemstream{secrets.token_hex(6)}")))
-        self.intake.identity = store.identity
+        self.intake.options = self.intake.options.model_copy(update={"identity": store.identity})
         return store
 
     async def read(self, inbox: Inbox) -> None:
@@ -49,7 +52,7 @@ def run(source: str, flags: Given) -> None:
     if scheme_of(source) == "kafka":
         _work(source, options, wiring, tally)
         return
-    feed = _Feed(source, options, tally, lambda: session.pipeline)
+    feed = _Feed(source, options, wiring, tally, lambda: session.pipeline)
     hub = Hub(
         options.settings, tally, options.live, in_order=feed.transport.in_order, on_network=feed.transport.on_network
     )
@@ -64,6 +67,7 @@ def run(source: str, flags: Given) -> None:
             gc.freeze()  # Or each full collection would walk the compiler's objects, and hold events up for 0.1 s.
             await feed.read(inbox)
 
+        options = replace(options, connection=feed.intake.options)
         session: Session = Session(read, hub, options, wiring, store=store, hint=lambda: feed.intake.hint)
         session.run()
 
@@ -101,7 +105,7 @@ def bridge(source: str, flags: Given) -> None:
     (options, wiring), tally = gather(flags), Tally()
     topic, feed = (
         cluster.topic_address(_only_sink(wiring), "--to"),
-        _Feed(source, options, tally, lambda: session.pipeline),
+        _Feed(source, options, wiring, tally, lambda: session.pipeline),
     )
     settings = cluster.client_settings(topic, options.connection, wiring.kafka)
     with cluster.application(topic, settings, tally) as application, ExitStack() as stack:

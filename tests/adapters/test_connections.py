@@ -2,7 +2,10 @@
 
 import asyncio
 import json
+import shutil
+import socket
 import ssl
+import subprocess
 
 import pytest
 import trustme
@@ -10,9 +13,10 @@ from aiohttp import web
 
 from stemstream import watch
 
+from ..conftest import require
 from ..support import mosquitto, producers
 from ..support.live import Watch, server, socket_script, until
-from ..support.running import events_of, wait_for
+from ..support.running import events_of, wait_for, write_csv
 
 
 @pytest.fixture
@@ -60,7 +64,63 @@ def test_a_wrong_password_is_named_and_not_shown(guarded, command):
 def test_a_brokers_certificate_is_verified(scheme, guarded, command, authority):
     address = guarded(scheme)[1]
     assert "--ca-file" in command("run", address).error
-    assert "certificate" in command("run", address.replace("127.0.0.1", "localhost"), "--ca-file", authority[0]).error
+    error = command("run", address.replace("127.0.0.1", "localhost"), "--ca-file", authority[0]).error
+    assert "mismatch" in error and "--ca-file" not in error
+
+
+def test_a_client_certificate_is_shown_to_a_broker_that_wants_one(make_broker, authority, command, tmp_path, phone):
+    issuer, port = trustme.CA(), mosquitto.free_port()
+    issuer.cert_pem.write_to_path(tmp_path / "clients.pem")
+    for name, signer in (("known", issuer), ("stranger", trustme.CA())):
+        certificate = signer.issue_cert("thing.example")
+        certificate.cert_chain_pems[0].write_to_path(tmp_path / f"{name}.crt")
+        certificate.private_key_pem.write_to_path(tmp_path / f"{name}.key")
+    secure = f"certfile {authority[1]}\nkeyfile {authority[1]}\ncafile {tmp_path / 'clients.pem'}"
+    make_broker(f"listener {port} 127.0.0.1\nallow_anonymous true\n{secure}\nrequire_certificate true")
+    log = write_csv(tmp_path / "phone.csv", phone)
+
+    def attempt(certificate=None, key=None):
+        files = ["--cert-file", tmp_path / f"{certificate}.crt", "--key-file", tmp_path / f"{key}.key"] * bool(key)
+        return command("replay", log, "--to", f"mqtts://127.0.0.1:{port}", "--ca-file", authority[0], *files)
+
+    assert attempt("known", "known").status == 0
+    assert all(
+        "--cert-file" in each.error and "timed out" not in each.error
+        for each in (attempt(), attempt("stranger", "stranger"))
+    )
+    assert "the key is not its own" in attempt("known", "stranger").error
+    assert "missing.key as --key-file" in attempt("known", "missing").error
+
+
+async def test_an_authority_made_by_mosquittos_manual_is_accepted_under_strict_checks(
+    make_broker, tmp_path, caplog, monkeypatch
+):
+    require(shutil.which("openssl"), "OpenSSL")
+    new_key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    for line in (
+        f"req -new -x509 -days 1 -extensions v3_ca {new_key} -keyout ca.key -out ca.crt -subj /CN=home",
+        f"req -new {new_key} -keyout server.key -out server.csr -subj /CN=localhost",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt -days 1",
+    ):
+        subprocess.run(["openssl", *line.split()], cwd=tmp_path, check=True, capture_output=True)
+    port, lenient = mosquitto.free_port(), ssl.create_default_context
+    files = f"certfile {tmp_path / 'server.crt'}\nkeyfile {tmp_path / 'server.key'}"
+    make_broker(f"listener {port} 127.0.0.1\nallow_anonymous true\n{files}")
+
+    def as_in_python_3_13(**options):
+        context = lenient(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    with socket.create_connection(("127.0.0.1", port)) as plain, pytest.raises(ssl.SSLCertVerificationError):
+        as_in_python_3_13(cafile=tmp_path / "ca.crt").wrap_socket(plain, server_hostname="localhost")
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    async with Watch(caplog, f"mqtts://localhost:{port}/in", ca_file=tmp_path / "ca.crt"):
+        assert "listening on mqtts" in caplog.text
+    trustme.CA().cert_pem.write_to_path(tmp_path / "other.crt")
+    for host, trusted in (("127.0.0.1", "ca.crt"), ("localhost", "other.crt")):
+        with pytest.raises(ValueError, match="could not be verified"):
+            await anext(watch(f"mqtts://{host}:{port}/in", ca_file=tmp_path / trusted))
 
 
 async def test_a_websockets_certificate_is_verified(authority, phone, caplog):
@@ -93,12 +153,12 @@ async def test_a_ping_is_answered_with_its_own_data(caplog):
     pongs = []
 
     async def handler(request):
-        socket = web.WebSocketResponse(autoping=False)
-        await socket.prepare(request)
-        await socket.ping(b"1790")
-        async for frame in socket:
+        feed = web.WebSocketResponse(autoping=False)
+        await feed.prepare(request)
+        await feed.ping(b"1790")
+        async for frame in feed:
             pongs.append(frame.data)
-        return socket
+        return feed
 
     async with server(handler) as place, Watch(caplog, "binance:btcusdt", endpoint=f"ws://{place}"):
         await until(lambda: b"1790" in pongs)

@@ -29,6 +29,8 @@ def decode(*messages, **reading):
         (["12.5,1,2,3"], {}, "topic", [1, 2, 3], 12.5),
         ([",time,temp", "0,12.5,21"], {}, "topic", [21], 12.5),
         (["z;y;x;time", "3;2;1;12.5"], {}, "topic", [1, 2, 3], 12.5),
+        (['time,"Temp, °C",RH', "1,21,40"], {"columns": '"Temp, °C"'}, "topic", [21], 1),
+        ([{"Temp, °C": 21, "RH": 40}], {"columns": "Temp, °C,RH"}, "topic", [21, 40], None),
         ([{"device": "a", "time": 1, "lux": 7, "note": "x"}], {}, "a", [7], 1),
         ([{"temperature": 21.5, "humidity": 48, "occupancy": False}], {"columns": "humidity"}, "topic", [48], None),
         (
@@ -53,6 +55,17 @@ def test_a_message_gives_its_stream_values_and_time(messages, reading, stream, v
     [batch], _ = decode(*messages, **reading)
     assert (batch.stream, batch.values.tolist()) == (stream, [values])
     assert (None if batch.times is None else batch.times[0]) == time
+
+
+@pytest.mark.parametrize("messages", [["unavailable"], ["time,lux", "1,Unknown"], [{"value": "null"}]])
+def test_a_word_for_a_missing_value_keeps_its_place(messages):
+    [batch], _ = decode(*messages)
+    assert batch.values.shape == (1, 1) and np.isnan(batch.values).all()
+
+
+def test_the_columns_that_a_refusal_suggests_are_in_the_line(caplog):
+    decode("1,2", time_column="none")
+    assert "as in --columns 1,2;" in caplog.text
 
 
 def test_if_only_other_sensors_come_they_are_named(caplog):
@@ -131,7 +144,7 @@ def test_any_bytes_give_samples_or_a_counted_refusal(name, caplog, payloads):
     decoder, hub = Decoder(Reading(), tally, name), Hub(Settings(), tally, Live())
     for payload in payloads:
         counted = tally.skipped + tally.ignored
-        batches = decoder.decode(payload, "topic")
+        batches = decoder.decode(payload, "topic") + decoder.rest()
         assert any(map(len, batches)) or tally.skipped + tally.ignored > counted
         for batch in batches:
             assert batch.values.shape == (len(batch), len(batch.channels))

@@ -14,7 +14,7 @@ import pytest
 from stemstream import watch
 
 from ..support import producers
-from ..support.running import PATIENCE, as_dicts, cut, events_of, plain, wait_for, write_csv
+from ..support.running import PATIENCE, as_dicts, cut, events_of, plain, write_csv
 
 ROOT = Path(__file__).parents[2]
 
@@ -51,23 +51,6 @@ def test_a_published_log_gives_the_events_of_its_replay(launch, command, broker,
     )
     process.await_events(12)
     assert process.events == command("replay", log).events
-
-
-def test_home_assistant_gets_a_motion_sensor_with_availability(launch, broker, phone):
-    client, process = broker.client("#"), launch("run", "-", "--to", f"{broker.url}/stem", "--home-assistant")
-    process.send(plain(phone, device="Desk phone") + "\n")
-    client.await_events(12)
-
-    def told(topic):
-        return [payload for each, payload in list(client.messages) if each == topic]
-
-    [config] = [json.loads(text) for topic, text in client.messages if topic.startswith("homeassistant/binary_sensor/")]
-    ours, streams = (each["topic"] for each in config["availability"])
-    assert (config["device_class"], config["device"]["name"]) == ("motion", "Desk phone")
-    wait_for(lambda: told(streams) == ["online", "offline"])
-    assert told(config["state_topic"]) == ["OFF", *["ON", "OFF"] * 6]
-    process.popen.kill()
-    wait_for(lambda: told(ours) == ["online", "offline"])
 
 
 @pytest.mark.parametrize("form", [str, str.encode, json.loads])

@@ -1,8 +1,9 @@
 """`watch` on one side of a loopback socket, and a stand-in on the other."""
 
 import asyncio
+import http.client
 import time
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 
 import pytest
 from aiohttp import web
@@ -57,6 +58,15 @@ class Watch:
             [each | {"id": "", "stream": "", "channel": ""} for each in as_dicts(some)] for some in (mine(), expected)
         )
         assert found == [pytest.approx(event, abs=1e-5) for event in wanted] != []
+
+
+def health(port):
+    """The status and text of /healthz."""
+    connection = http.client.HTTPConnection("127.0.0.1", port)
+    with closing(connection):
+        connection.request("GET", "/healthz")
+        reply = connection.getresponse()
+        return reply.status, reply.read().decode()
 
 
 @asynccontextmanager

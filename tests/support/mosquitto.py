@@ -1,10 +1,14 @@
 """A real Mosquitto on loopback, and a plain client for it."""
 
 import json
+import select
 import shutil
+import signal
 import socket
+import socketserver
 import subprocess
 import threading
+from contextlib import suppress
 
 import paho.mqtt.client as paho
 
@@ -43,6 +47,10 @@ class Broker:
         self._process = subprocess.Popen([PROGRAM, "-c", self._config], stderr=subprocess.DEVNULL)
         wait_for(lambda: is_open(self.port), "Mosquitto")
 
+    def reload(self):
+        """Read the access rules again."""
+        self._process.send_signal(signal.SIGHUP)
+
     def stop(self):
         self._process.terminate()
         self._process.wait()
@@ -77,6 +85,9 @@ class Client:
     def publish(self, topic, payload, qos=1, retain=False):
         self.paho.publish(topic, payload, qos, retain).wait_for_publish(PATIENCE)
 
+    def told(self, topic):
+        return [payload for each, payload in list(self.messages) if each == topic]
+
     @property
     def events(self):
         """Less repeats of one id."""
@@ -89,3 +100,27 @@ class Client:
 
     def await_events(self, count):
         wait_for(lambda: len(self.events) >= count, lambda: f"{count} events, with {len(self.events)}")
+
+
+class OldBroker(socketserver.ThreadingTCPServer):
+    """Mosquitto, behind a relay that turns MQTT 5 away with `refusal`, as a broker of version 3.1.1 does."""
+
+    daemon_threads = True
+
+    def __init__(self, broker, refusal=b"\x20\x02\x00\x01"):
+        super().__init__(("127.0.0.1", 0), None)
+        self._port, self._refusal, self.url = broker.port, refusal, f"mqtt://127.0.0.1:{self.server_address[1]}"
+        threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+    def finish_request(self, client, _):
+        if b"MQTT\x05" in (greeting := client.recv(4096)):
+            client.sendall(self._refusal)
+            return
+        with socket.create_connection(("127.0.0.1", self._port)) as broker, suppress(OSError):
+            broker.sendall(greeting)
+            while data := (sender := select.select([broker, client], [], [])[0][0]).recv(1 << 16):
+                (client if sender is broker else broker).sendall(data)

@@ -67,6 +67,11 @@ def plain_lists(phone):
     return [plain(part) for part in cut(phone, 10)]
 
 
+def plain_values(size, step_at):
+    """Bare numbers without times, as ESPHome sends them."""
+    return [f"{value:.2f}" for value in np.random.default_rng(0).normal(20, 0.1, size) + steps(size, [step_at], [5])]
+
+
 def starting_at(phone, began):
     return replace(phone, times=phone.times + began, calendar=began == UNIX)
 

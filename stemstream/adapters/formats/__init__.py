@@ -102,6 +102,10 @@ class Decoder:
                 self.say_what_was_seen()
         return batches
 
+    def twin(self, tally: Tally) -> "Decoder":
+        """One that reads alike, and has its own counts and memory."""
+        return Decoder(self.context.reading, tally, self._insist)
+
     def rest(self, patience: float = 0.0) -> list[Batch]:
         """The samples that have waited for so many seconds to learn whether a key is their clock."""
         return plain.overdue(self.context, patience)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...parsing import vocabulary
+from ...parsing.numbers import MISSING
 from ...parsing.units import unit_of
 from ...stream.batch import Batch, Quantity
 from ...stream.errors import BadData, excerpt
@@ -44,7 +45,7 @@ def choose(
     timely = tuple(name for name in names if vocabulary.is_time(name))
     named = None if time is None or time.lower() == "none" else _spelt(names, time)
     if columns:
-        channels = tuple(_spelt(names, column) for column in columns)
+        channels = tuple(_spelt(names, column) for column in vocabulary.rejoined(columns, names))
         quantity = _quantity_among(channels, sensor)
     else:
         taken = (*timely, named, device)
@@ -86,6 +87,8 @@ def number(value: Any, name: str) -> float:
     try:
         return math.nan if value is None else float(value)
     except (TypeError, ValueError, OverflowError):
+        if isinstance(value, str) and value.strip().lower() in MISSING:
+            return math.nan
         raise BadData(f"{name} is {excerpt(str(value))}, not a number") from None
 
 

@@ -1,10 +1,13 @@
 """Samples as rows of bare values: plain CSV lines, and HyperIMU's."""
 
+import csv
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from ...parsing import vocabulary
+from ...parsing.numbers import MISSING
 from ...parsing.times import in_seconds
 from ...stream.batch import Batch
 from ...stream.errors import BadData, excerpt
@@ -17,7 +20,12 @@ _AXES = ("x", "y", "z")
 
 def _cells(line: str) -> list[str]:
     delimiter = next((mark for mark in "\t;," if mark in line), None)
-    cells = [cell.strip(' "\ufeff') for cell in line.strip().rstrip(",;").split(delimiter, MOST_FIELDS)]
+    line = line.strip().lstrip("\ufeff").rstrip(",;")
+    cells = line.split(delimiter, MOST_FIELDS)
+    if '"' in line and len(cells) <= MOST_FIELDS:  # A quoted name may hold the delimiter.
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+    cells = [cell.strip(' "') for cell in cells]
     if len(cells) > MOST_FIELDS:
         raise BadData(f"it has more than the limit of {MOST_FIELDS:,} fields")
     return cells
@@ -31,11 +39,23 @@ def _is_number(cell: Any) -> bool:
     return True
 
 
+def _is_value(cell: str) -> bool:
+    return _is_number(cell) or cell.lower() in MISSING
+
+
+def is_text(payload: bytes) -> bool:
+    """Whether a message is words, bare or in JSON, rather than numbers or an attempt at them."""
+    text = payload[: 20 * MOST_FIELDS].decode(errors="replace").strip()
+    if text.startswith(("{", "[")):
+        return text.endswith(("}", "]")) and not re.search(r"[:,\[]\s*-?\d", re.sub(r'"[^"]*"', "", text))
+    return not all(map(_is_number, re.split(r"[\s,;]+", text.rstrip(",;"))))
+
+
 def decode(line: str, context: Context) -> list[Batch]:
     cells = _cells(line)
     if line.startswith(("#", "@")) or not any(cells):
         return []
-    if not any(map(_is_number, cells)):
+    if not any(map(_is_value, cells)):
         # Stray text must not be taken for a header, so a header has to name something that is known.
         known = vocabulary.names_something(cells) or set(cells) & set(context.reading.columns or ["value"])
         if not known or line.lstrip().startswith(("{", "[")) or len(line) > 20 * MOST_FIELDS:
@@ -53,7 +73,7 @@ def _under_header(cells: list[str], header: list[str], context: Context) -> Batc
     if len(cells) != len(header):
         raise BadData(f"it has {len(cells)} cells where the header has {len(header)}")
     reading, record = context.reading, dict(zip(header, cells, strict=True))
-    numeric = tuple(map(_is_number, cells))
+    numeric = tuple(map(_is_value, cells))
     keys = choose(tuple(header), numeric, reading.columns, reading.time_column, reading.sensor)
     if missing := [key for key in (*keys.channels, keys.time) if key and key not in record]:
         raise BadData(f"the header has no {missing[0]}")
@@ -88,7 +108,10 @@ def _of_row(cells: Sequence[Any], at: int | None, time: float | None, device: st
     else:
         picked = [k for k, cell in enumerate(cells) if k != at and not (device and cell == device)]
         if len(picked) not in (1, 3):
-            raise BadData(f"it has {len(picked)} unnamed values; choose by number, as in --columns 2,3,4")
+            example = ",".join(str(k + 1) for k in picked[:3])
+            raise BadData(
+                f"it has {len(picked)} unnamed values" + f"; choose by number, as in --columns {example}" * bool(picked)
+            )
     channels = _AXES if len(picked) == 3 else ("value",) if len(picked) == 1 else tuple(str(k + 1) for k in picked)
     values = [[number(None if cells[k] == "" else cells[k], f"column {k + 1}") for k in picked]]
     quantity = vocabulary.quantity_of(context.sensor) if len(picked) == 3 else "other"

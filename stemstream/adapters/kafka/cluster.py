@@ -36,6 +36,11 @@ def client_settings(address: Address, options: Connection, given: Mapping[str, A
     settings: dict[str, Any] = {"bootstrap.servers": address.netloc}
     if options.ca_file:
         settings |= {"security.protocol": "ssl", "ssl.ca.location": str(options.ca_file)}
+    if options.cert_file:
+        settings |= {"security.protocol": "ssl", "ssl.certificate.location": str(options.cert_file)}
+        settings |= {"ssl.key.location": str(options.key_file or options.cert_file)}
+    if options.client_id:
+        settings |= {"client.id": options.client_id}
     if username:
         settings |= {"security.protocol": "sasl_ssl", "sasl.username": username, "sasl.password": password or ""}
         settings |= {} if "sasl.mechanisms" in given else {"sasl.mechanism": "PLAIN"}

@@ -8,6 +8,9 @@ from ...stream.pipeline import Pipeline
 from ..connection import Connection
 from ..formats import Decoder
 
+NOT_TAKEN = "refused by Kafka"
+"""A parcel's refusal after which its transport should keep the message, if it can."""
+
 
 @dataclass
 class Intake:
@@ -15,8 +18,8 @@ class Intake:
     options: Connection
     decoder: Decoder
     pipeline: Callable[[], Pipeline]
-    identity: str | None = None
-    """Set when there is a state file: the name under which a broker keeps this program's messages."""
+    monitored: bool = False
+    """Whether /healthz is served, so that a fault at the start can be reported there and waited out."""
     hint: str = ""
     """What to type into the phone. It may hold the token, so it is never logged."""
 

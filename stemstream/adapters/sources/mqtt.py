@@ -1,64 +1,95 @@
 """A subscription to an MQTT topic."""
 
+import asyncio
 import re
 import zlib
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-
-from paho.mqtt.client import MQTTMessage
 
 from ...stream.errors import SetupError
 from ...stream.inbox import Inbox, Parcel
 from ..address import Address
-from ..mqtt import Link, connect, keep_connected
-from .base import Intake
+from ..connection import BackOff
+from ..mqtt.client import client_for
+from ..mqtt.leftovers import Leftovers
+from ..mqtt.link import Link, Lost
+from ..mqtt.packets import Message
+from .base import NOT_TAKEN, Intake
+from .housekeeping import Housekeeping
 
-# What a wildcard brings besides readings: Home Assistant's, Zigbee2MQTT's, Tasmota's and ESPHome's housekeeping.
-_HOUSEKEEPING = re.compile(r"^zigbee2mqtt/bridge/|/(availability|set|get|LWT|status|debug|config|motion)$")
+
+class _Subscription:
+    def __init__(self, address: Address, intake: Intake, inbox: Inbox, *, lasting: bool) -> None:
+        self._address, self._intake, self._inbox, self._tally = address, intake, inbox, intake.tally
+        self._housekeeping = Housekeeping(intake.decoder) if re.search(r"[+#]", address.path) else None
+        self._leftovers = Leftovers(address.path, intake.tally) if lasting else None
+        self._lasting, self._times_made = lasting, 0
+        self._first: Link | None = None
+
+    def take(self, link: Link, message: Message) -> None:
+        topic, payload, number, retained, redelivered, _ = message
+        inbox, parcel = self._inbox, Parcel(())
+        if number:
+            parcel.done = partial(_acknowledge, link, number, parcel)
+        if retained and (self._lasting or link is not self._first):  # It comes again with every subscription.
+            self._tally.ignored += 1
+        elif (self._leftovers and link.resumed and self._leftovers.catches(link, message)) or (
+            self._housekeeping and self._housekeeping.catches(topic, payload)
+        ):
+            if not number:
+                return
+        elif inbox.full and not number:
+            self._intake.overloaded()
+            return
+        else:
+            parcel.batches = self._intake.decoder.decode(payload, topic)
+            if self._lasting and number:
+                parcel.receipt = f"{number}:{zlib.crc32(payload, zlib.crc32(topic.encode())):x}"
+                parcel.redelivered = redelivered
+        inbox.offer(parcel)
+        # Brokers are meant to wait for acknowledgements, but Mosquitto's limit on those does not always hold.
+        if number and inbox.full:
+            link.pause(inbox.room)
+
+    async def make(self, link: Link) -> None:
+        """Ask until it is granted. Raises `Lost` if the connection ends first."""
+        address, back_off, identifier = self._address, BackOff(), self._leftovers.identifier if self._leftovers else 0
+        if not self._times_made:
+            self._first = link
+        while (answer := await link.subscribe(address.path, identifier)).refused:
+            refusal = f"the broker refuses a subscription to {address}: {answer.reason}; check its access rules"
+            if not self._times_made and not self._intake.monitored:
+                raise SetupError(refusal)
+            self._tally.denied.add(str(address))
+            self._tally.say("subscription", refusal, at_first=1)
+            await back_off.wait()
+        self._tally.denied.discard(str(address))
+        self._times_made += 1
+        if self._times_made == 1:
+            self._intake.listening(address, str(replace(address, path=re.sub(r"[+#]", "phone", address.path))))
+
+
+def _acknowledge(link: Link, number: int, parcel: Parcel) -> None:
+    parcel.done = None  # It refers to the parcel, and a cycle would wait for the garbage collector.
+    if parcel.refusal != NOT_TAKEN:
+        link.acknowledge(number)
 
 
 async def subscribe(intake: Intake, inbox: Inbox) -> None:
-    address, tally = Address.parse(intake.address), intake.tally
+    address = Address.parse(intake.address)
     if not re.fullmatch(r"(([^/+#\0]*|\+)/)*([^/+#\0]*|\+|#)", address.path) or not address.path:
         raise SetupError(f"{address} needs a topic, as in mqtt://host/phones/#; + and # must each fill a level")
-    wild, durable, first = "+" in address.path or "#" in address.path, intake.identity is not None, True
-
-    def handle(link: Link, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            topic = "?"
-        parcel = Parcel((), partial(link.acknowledge, message.mid) if message.qos else None)
-        # A retained message comes again with every subscription.
-        if (message.retain and (durable or not first)) or (wild and _HOUSEKEEPING.search(topic)):
-            tally.ignored += 1
-        elif inbox.full and not message.qos:
-            intake.overloaded()
-            return
-        else:
-            parcel.batches = intake.decoder.decode(bytes(message.payload), topic)
-            if durable and message.qos:
-                parcel.receipt = f"{message.mid}:{zlib.crc32(message.payload, zlib.crc32(topic.encode())):x}"
-                parcel.redelivered = bool(message.dup)
-        inbox.offer(parcel)
-        # Brokers are meant to wait for acknowledgements, but Mosquitto's limit on those does not always hold.
-        if message.qos and inbox.full:
-            link.pause(inbox.room)
-
-    async def session(ready: Callable[[], None]) -> None:
-        nonlocal first
-        lasting = {"identifier": intake.identity, "clean_session": False} if durable else {}
-        async with connect(
-            address, intake.options, lambda link: link.receive(partial(handle, link)), **lasting
-        ) as link:
-            [granted] = await link.client.subscribe(address.path, qos=1)
-            if getattr(granted, "is_failure", False):
-                raise SetupError(f"the broker refuses a subscription to {address}; check its access rules")
-            ready()
-            if first:
-                intake.listening(address, str(replace(address, path=re.sub(r"[+#]", "phone", address.path))))
-            await link.lost()
-            first = False
-
-    await keep_connected(address, tally, session)
+    client = client_for(address, intake.options, intake.tally, subscriber=True)
+    subscription = _Subscription(address, intake, inbox, lasting=client.lasting)
+    client.receive(subscription.take)
+    await client.open()
+    try:
+        while True:
+            link = await client.link()
+            with suppress(Lost):
+                await subscription.make(link)
+            await asyncio.shield(link.ended)
+    finally:
+        client.receive(None)
+        await client.close()
