@@ -5,7 +5,8 @@ A worker sees a stream only when a message for it comes, so the bridge also says
 
 import asyncio
 import time
-from collections import OrderedDict
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from pydantic_core import to_json
@@ -16,7 +17,10 @@ from ...stream.counts import Tally
 from ...stream.hub import Live
 from ...stream.inbox import Inbox, Parcel, Source
 from ..address import Address
+from ..connection import BackOff
+from ..sources.base import NOT_TAKEN
 from ..threads import in_thread
+from .silences import Silences
 
 VERSION = 1
 MARK = b'{"stemstream":'
@@ -25,49 +29,39 @@ _GRACE = 4.0
 _PATIENCE = 5.0
 
 
-class Silences:
-    """Names each silent stream after `stall`, at growing intervals from then on, and last after `forget`."""
+@dataclass(slots=True)
+class _Record:
+    """One message for Kafka."""
 
-    def __init__(self, live: Live) -> None:
-        waits, wait = list[float](), max(live.stall, _TICK)
-        while wait < live.forget:
-            waits, wait = [*waits, wait], 2 * wait
-        self._stages = [(wait + _TICK, OrderedDict[str, float]()) for wait in (*waits, live.forget)]
-        self._stage_of: dict[str, int] = {}
+    stream: str
+    value: bytes
+    batch: Batch | None = None
+    parcel: Parcel | None = None
+    error: str = ""
+    alone: bool = False
+    """Whether it has been tried by itself."""
 
-    def __len__(self) -> int:
-        return len(self._stage_of)
+    @property
+    def too_large(self) -> bool:
+        return "too large" in self.error.lower()
 
-    def streams(self) -> list[str]:
-        return list(self._stage_of)
-
-    def admits(self, stream: str, most: int) -> bool:
-        return stream in self._stage_of or len(self) < most
-
-    def hear(self, stream: str, now: float) -> None:
-        self._stages[self._stage_of.get(stream, 0)][1].pop(stream, None)
-        self._stages[0][1][stream], self._stage_of[stream] = now, 0
-
-    def due(self, now: float) -> list[str]:
-        names = []
-        for stage, (wait, heard) in enumerate(self._stages, 1):
-            while heard and now - next(iter(heard.values())) > wait:
-                stream, when = heard.popitem(last=False)
-                names.append(stream)
-                if stage < len(self._stages):
-                    self._stages[stage][1][stream], self._stage_of[stream] = when, stage
-                else:
-                    del self._stage_of[stream]
-        return names
+    def refuse(self, error: Any) -> None:
+        inner = error.args[0] if isinstance(error, Exception) and error.args else error
+        self.error = inner.str() if hasattr(inner, "str") else str(inner)
 
 
 class Bridge:
-    """A message is acknowledged to its source only once Kafka has confirmed it."""
+    """A message is acknowledged to its source only once Kafka has confirmed it.
+
+    What Kafka finds too large is sent in parts. Whatever else it refuses is sent again until it is taken, and
+    meanwhile the source waits.
+    """
 
     def __init__(self, producer: Any, address: Address, live: Live, tally: Tally, *, in_order: bool) -> None:
         self._producer, self._address, self._live, self._tally = producer, address, live, tally
         self._header = {"stemstream": VERSION, "in_order": in_order}
         self._silences, self._held_up = Silences(live), 0.0
+        self._refused: list[_Record] = []
 
     async def carry(self, source: Source) -> None:
         inbox = Inbox()
@@ -81,13 +75,13 @@ class Bridge:
             await self._send(inbox.drain())
             reading.result()
             for stream in self._silences.streams():
-                self._produce(stream, batch_json.as_json(Pause(stream, "stop", forget=True), **self._header))
-            await self._confirmed()
+                self._produce(_Record(stream, batch_json.as_json(Pause(stream, "stop", forget=True), **self._header)))
+            await self._delivered()
         finally:
             reading.cancel()
             await asyncio.gather(reading, return_exceptions=True)
             self._write(inbox.drain())
-            if left := self._producer.flush(_GRACE):
+            if left := self._producer.flush(_GRACE) + len(self._refused):
                 self._tally.drop("undelivered", count=left)
 
     def _now(self) -> float:
@@ -96,33 +90,76 @@ class Bridge:
     async def _send(self, parcels: list[Parcel]) -> None:
         self._write(parcels)
         for stream in self._silences.due(self._now()):
-            self._produce(stream, to_json(self._header | {"stream": stream, "silent": True}))
-        await self._confirmed()
+            self._produce(_Record(stream, to_json(self._header | {"stream": stream, "silent": True})))
+        await self._delivered()
         for parcel in parcels:
             if parcel.done:
                 parcel.done()
 
     def _write(self, parcels: list[Parcel]) -> None:
         now = self._now()
-        for batch in (batch for parcel in parcels for batch in parcel.batches if isinstance(batch, Batch)):
-            if self._silences.admits(batch.stream, self._live.max_streams):
-                self._silences.hear(batch.stream, now)
-                self._produce(batch.stream, batch_json.as_json(batch, **self._header))
-                self._tally.samples += len(batch)
-            else:
-                self._tally.too_many_streams(batch.stream, self._live.max_streams)
+        for parcel in parcels:
+            for batch in (batch for batch in parcel.batches if isinstance(batch, Batch)):
+                if self._silences.admit(batch, now):
+                    self._produce(self._record(batch, parcel))
+                else:
+                    self._tally.too_many_streams(batch.stream, self._live.max_streams)
+                    parcel.refusal = parcel.refusal or "over the stream limit"
 
-    def _produce(self, stream: str, value: bytes) -> None:
+    def _record(self, batch: Batch, parcel: Parcel | None) -> _Record:
+        return _Record(batch.stream, batch_json.as_json(batch, **self._header), batch, parcel)
+
+    def _produce(self, record: _Record) -> None:
+        key = record.stream.encode(errors="replace")
         try:
-            self._producer.produce(
-                self._address.path, value, stream.encode(errors="replace"), on_delivery=self._settled
-            )
+            self._producer.produce(self._address.path, record.value, key, on_delivery=partial(self._settled, record))
         except Exception as error:  # Too large, or the client's queue is full.
-            self._settled(error, None)
+            record.refuse(error)
+            if record.too_large:
+                self._split(record)
+            else:
+                self._refused.append(record)
 
-    def _settled(self, error: object, _message: object) -> None:
+    def _settled(self, record: _Record, error: object, _message: object) -> None:
         if error:
-            self._tally.drop("refused by Kafka", f"{self._address} refuses a message: {error}")
+            record.refuse(error)
+            self._refused.append(record)
+        elif record.batch:
+            self._tally.samples += len(record.batch)
+
+    def _split(self, record: _Record) -> None:
+        if (batch := record.batch) and (half := len(batch) // 2):
+            # A worker would take a second part with the same number for a repeat, so the times must keep the order.
+            for part in (batch.part(0, half), batch.part(half)):
+                self._produce(self._record(replace(part, sequence=None), record.parcel))
+            return
+        self._tally.drop(NOT_TAKEN, f"{self._address} can take no sample of {record.stream}: {record.error}")
+        if record.parcel:
+            record.parcel.refusal = NOT_TAKEN
+
+    async def _delivered(self) -> None:
+        began, back_off, name = time.monotonic(), BackOff(), str(self._address)
+        await self._confirmed()
+        while self._refused:
+            # Singly, since a broker judges the size of all that is sent together.
+            record, behind, self._refused = self._refused[0], self._refused[1:], []
+            try:
+                if record.too_large and record.alone:
+                    self._split(record)
+                else:
+                    record.alone = True
+                    self._produce(record)
+                await self._confirmed()
+                if self._refused and not self._refused[0].too_large:
+                    self._tally.denied.add(name)
+                    refuses = f"{name} refuses a message ({self._refused[0].error})"
+                    self._tally.say("denied", f"{refuses}; the source waits", at_first=1)
+                    await back_off.wait()
+            finally:
+                self._refused += behind
+        self._tally.denied.discard(name)
+        if (spent := time.monotonic() - began) > _TICK:  # No source could be heard meanwhile.
+            self._held_up += spent
 
     async def _confirmed(self) -> None:
         began = time.monotonic()
@@ -130,5 +167,3 @@ class Bridge:
             if time.monotonic() - began > _PATIENCE:
                 self._tally.lost(self._address, "it confirms nothing")
         self._tally.connected(self._address)
-        if (spent := time.monotonic() - began) > _TICK:  # No source could be heard meanwhile.
-            self._held_up += spent
