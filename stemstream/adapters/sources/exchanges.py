@@ -44,13 +44,16 @@ EXCHANGES = {
 }
 
 
+def _spelt(symbol: str) -> str:
+    """In upper case, but for the small x that ends Kraken's tokenised shares, as in AAPLx/USD."""
+    parts = symbol.strip().split("/")
+    return "/".join(part if re.fullmatch(r"[A-Z0-9.]+x", part) else part.upper() for part in parts)
+
+
 async def trades(intake: Intake, inbox: Inbox) -> None:
     name = scheme_of(intake.address)
-    exchange, symbols = (
-        EXCHANGES[name],
-        [symbol.strip().upper() for symbol in intake.address[len(name) + 1 :].split(",")],
-    )
-    form = re.sub(r"\w+", "[A-Z0-9.]+", exchange.example)
+    exchange, symbols = (EXCHANGES[name], [_spelt(symbol) for symbol in intake.address[len(name) + 1 :].split(",")])
+    form = re.sub(r"\w+", r"(?:[^\\W_]|[.])+", exchange.example)
     if not all(re.fullmatch(form, symbol) for symbol in symbols):
         raise SetupError(
             f"{redacted(intake.address)} should name symbols as in {name}:{exchange.example}, with commas between"

@@ -3,6 +3,8 @@
 import asyncio
 import base64
 import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +13,10 @@ import aiohttp
 from ...stream.errors import SetupError
 from ...stream.inbox import Inbox, Parcel
 from ..address import Address
-from ..connection import BackOff, trouble
+from ..connection import STEADY, BackOff, trouble
 from ..formats import LARGEST_MESSAGE
 from .base import Intake
+from .repeats import Repeats
 
 # SensorServer accepts the handshake and then closes with one of these. Trying again would not help.
 _FINAL = {
@@ -26,8 +29,7 @@ _FINAL = {
     4008: "no sensor was named",
     4009: "the app lacks the permission",
 }
-_STEADY = 5.0
-"""Seconds that a connection must last for the back-off to begin again from its shortest pause."""
+_STUCK = "it only repeats its last trade"
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ async def connect(intake: Intake, inbox: Inbox) -> None:
 
 async def follow(feed: Feed, intake: Intake, inbox: Inbox) -> None:
     address, back_off, first = feed.address, BackOff(*feed.back_off), True
+    repeats, cause = Repeats(), ""
     login = f"{address.user}:{intake.options.credentials(address)[1] or ''}".encode()
     headers = {"Authorization": f"Basic {base64.b64encode(login).decode()}"} if address.user else {}
     url, tls = (
@@ -59,17 +62,16 @@ async def follow(feed: Feed, intake: Intake, inbox: Inbox) -> None:
         while True:
             began = time.monotonic()
             try:
-                closing = aiohttp.ClientWSTimeout(ws_close=1)
-                async with session.ws_connect(
-                    url, ssl=tls, autoping=False, max_msg_size=LARGEST_MESSAGE, timeout=closing
-                ) as socket:
+                opening = session.ws_connect(url, ssl=tls, autoping=False, max_msg_size=LARGEST_MESSAGE)
+                async with _closing(await opening) as socket:
                     if feed.subscription:
                         await socket.send_json(feed.subscription)
                     if first:
                         intake.listening(address)
                     first = False
-                    intake.tally.connected(address)
-                    cause = await _read(socket, feed, intake, inbox)
+                    if not cause.startswith(_STUCK):  # Such a feed is back only once it has a new trade.
+                        intake.tally.connected(address)
+                    cause = await _read(socket, feed, intake, inbox, repeats)
             except (aiohttp.ClientError, OSError) as error:
                 # The text of a failed handshake holds the whole address, secrets and all.
                 cause = (
@@ -80,14 +82,28 @@ async def follow(feed: Feed, intake: Intake, inbox: Inbox) -> None:
             if first:
                 raise SetupError(f"cannot connect to {address}: {cause}" + "; check the address" * (";" not in cause))
             intake.tally.lost(address, cause)
-            if time.monotonic() - began > _STEADY and intake.decoder.has_samples:
+            if time.monotonic() - began > STEADY and intake.decoder.has_samples and not cause.startswith(_STUCK):
                 back_off.reset()
             await back_off.wait()
 
 
-async def _read(socket: aiohttp.ClientWebSocketResponse, feed: Feed, intake: Intake, inbox: Inbox) -> str:
+@asynccontextmanager
+async def _closing(socket: aiohttp.ClientWebSocketResponse) -> AsyncIterator[aiohttp.ClientWebSocketResponse]:
+    """aiohttp's own limit on closing begins again with each frame, so a server that talks on would hold us."""
+    try:
+        yield socket
+    finally:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(1):
+                await socket.close()
+
+
+async def _read(
+    socket: aiohttp.ClientWebSocketResponse, feed: Feed, intake: Intake, inbox: Inbox, repeats: Repeats
+) -> str:
     """Returns why the connection ended."""
     decoder, silence = intake.decoder, intake.options.silence or feed.silence
+    repeats.begin_again()
     while True:
         try:
             async with asyncio.timeout(silence):
@@ -98,7 +114,20 @@ async def _read(socket: aiohttp.ClientWebSocketResponse, feed: Feed, intake: Int
             await socket.pong(frame.data)
         elif frame.type in (aiohttp.WSMsgType.TEXT, aiohttp.WSMsgType.BINARY):
             payload = frame.data.encode() if isinstance(frame.data, str) else frame.data
-            await inbox.put(Parcel(decoder.decode(payload, feed.address.netloc)))
+            batches, old = [], []
+            for batch in decoder.decode(payload, feed.address.netloc):
+                if repeats.is_new(batch):
+                    intake.tally.connected(feed.address)
+                else:
+                    old.append(batch.stream)
+                    if batch.sequence is not None:  # Passed on, it would keep its stream from stalling.
+                        intake.tally.drop("repeated")
+                        continue
+                batches.append(batch)
+            await inbox.put(Parcel(batches))
+            # Heartbeats may go on meanwhile, so the silence of the socket would not show this.
+            if stuck := next((symbol for symbol in old if repeats.lasted(symbol) > silence), None):
+                return f"{_STUCK} of {stuck}, so it counts as silent for {silence:g} s"
             if decoder.context.refusal and feed.subscription and not decoder.has_samples:
                 raise SetupError(f"{feed.address} answers {decoder.context.refusal}; check the symbols")
         elif frame.type == aiohttp.WSMsgType.ERROR:
