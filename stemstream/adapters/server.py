@@ -40,6 +40,11 @@ def reachable(address: Address) -> Address:
     return replace(address, host=hosts[0]) if hosts else address
 
 
+def has_token(request: web.Request, token: str) -> bool:
+    offered = request.query.get("token") or request.headers.get("Authorization", "").removeprefix("Bearer ")
+    return hmac.compare_digest(offered.encode(errors="replace"), token.encode(errors="replace"))
+
+
 def _admit(request: web.Request, address: Address, token: str | None) -> None:
     origin = request.headers.get("Origin")
     if origin is not None and origin.partition("://")[2].lower() != request.host.lower():
@@ -50,8 +55,7 @@ def _admit(request: web.Request, address: Address, token: str | None) -> None:
         if is_loopback(address.host) and not is_loopback(name):
             raise web.HTTPForbidden(text="without a token, this listener answers only to localhost\n")
         return
-    offered = request.query.get("token") or request.headers.get("Authorization", "").removeprefix("Bearer ")
-    if not hmac.compare_digest(offered.encode(errors="replace"), token.encode(errors="replace")):
+    if not has_token(request, token):
         raise web.HTTPUnauthorized(text="the token is missing or wrong; add ?token=… to the address\n")
 
 

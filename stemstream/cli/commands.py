@@ -6,13 +6,33 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from ..adapters.address import redacted
 from ..stream.errors import SetupError
 from .console import show_messages
 from .flags import shared
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+def _as_switches(parameters: list[Any]) -> list[Any]:
+    """Typer's help would say <bool> after each, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _as_switches(super().get_params(ctx))
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _as_switches(super().get_params(ctx))
+
+
+app = typer.Typer(cls=_Group, add_completion=False, pretty_exceptions_enable=False)
 
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="A CSV, TSV or JSON log, plain or packed.", show_default=False)
@@ -30,7 +50,7 @@ def _root(
         raise typer.Exit
 
 
-@app.command()
+@app.command(cls=_Command)
 @shared("Detection", "Output", "Access", "Serving")
 def demo(
     speed: Annotated[
@@ -47,7 +67,7 @@ def demo(
     recorded.demo(speed, gestures, flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @shared("Detection", "Input", "Output", "Access", "Serving", "Receiving", "Streams", "Running", "Kafka")
 def run(
     source: Annotated[
@@ -66,7 +86,7 @@ def run(
     live.run(source, flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @shared(
     "Input",
     "Access",
@@ -90,7 +110,7 @@ def bridge(
     live.bridge(source, flags | {"to": to, "state": state})
 
 
-@app.command()
+@app.command(cls=_Command)
 @shared("Detection", "Input", "Files", "Output", "Access", "Serving")
 def replay(
     file: File,
@@ -105,7 +125,7 @@ def replay(
     recorded.replay(file, speed, offline, plot, flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @shared("Detection", "Input", "Files")
 def score(
     file: File,
@@ -127,7 +147,7 @@ def score(
     recorded.score(file, labels, tolerance, save or Path("tuned.toml") if tune else None, flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @shared("Input", "Files")
 def single_change(
     file: File,
@@ -144,7 +164,7 @@ def single_change(
     recorded.single_change(file, method, bandwidth, seed, flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @shared("Detection", "Input", "Files")
 def inspect(file: File, **flags: Any) -> None:
     """Show how a log is read, as one JSON object."""
@@ -153,7 +173,7 @@ def inspect(file: File, **flags: Any) -> None:
     recorded.inspect(file, flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @shared("Input", "Files", "Access")
 def publish(
     file: File,

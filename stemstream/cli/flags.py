@@ -40,7 +40,7 @@ PANELS = {
         Flag("config", "FILE", "A TOML file of options. Flags win over it."),
     ),
     "Input": (
-        Flag("columns", "NAMES", "The channels: names, dotted paths or numbers from 1, with commas between."),
+        Flag("columns", "NAMES", 'The channels: names, dotted paths or numbers from 1, as in x,y or "Temp, C",RH.'),
         Flag("time_column", "NAME", "The time, or none."),
         Flag("time_unit", "UNIT", "s, ms, us, ns, min, h or d."),
         Flag("sensor", "NAME", "The sensor to take from among several: magnetometer unless given."),

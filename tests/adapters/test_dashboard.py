@@ -1,11 +1,17 @@
+import asyncio
+import io
 import json
 import os
+import re
 import shutil
 import urllib.request
 from contextlib import asynccontextmanager
 
 import aiohttp
+import numpy as np
 import pytest
+import zxingcpp
+from PIL import Image
 from selenium import webdriver
 
 from stemstream.adapters import dashboard
@@ -16,7 +22,7 @@ from stemstream.stream.pipeline import Pipeline
 from stemstream.stream.settings import Settings
 
 from ..conftest import require
-from ..support.live import until
+from ..support.live import Watch, until
 from ..support.mosquitto import free_port
 from ..support.running import as_dicts, events_of, plain, wait_for
 
@@ -78,14 +84,46 @@ def test_the_page_shows_the_address_then_a_name_as_text_and_reconnects(browser, 
 
 
 @asynccontextmanager
-async def served(**options):
+async def served(hint=str, **options):
     hub, port = Hub(Settings(), Tally()), free_port()
-    board = dashboard.Dashboard(hub, str)
+    board = dashboard.Dashboard(hub, hint)
     async with (
         board.serve(str(port), Connection(**options), lambda: Pipeline(None, hub, [board])),
         aiohttp.ClientSession(f"http://127.0.0.1:{port}") as session,
     ):
         yield board, hub, session
+
+
+def read_code(picture):
+    return [code.text for code in zxingcpp.read_barcodes(picture)]
+
+
+PHONES_ADDRESS = "http://192.168.1.20:8000/data?token=s3cr3t"
+
+
+async def test_the_waiting_page_shows_a_code_only_to_a_client_that_has_its_token(browser):
+    async with served(lambda: PHONES_ADDRESS) as (_, _, session):
+
+        def look(query):
+            browser.get(f"{session._base_url}/{query}")
+            hint = wait_for(lambda: shown(browser, "#hint"))
+            return hint, read_code(Image.open(io.BytesIO(browser.get_screenshot_as_png())))
+
+        browser.set_window_size(900, 900)
+        assert await asyncio.to_thread(look, "?token=s3cr3t") == (PHONES_ADDRESS, [PHONES_ADDRESS])
+        assert await asyncio.to_thread(look, "") == (PHONES_ADDRESS.replace("s3cr3t", "***"), [])
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+async def test_beyond_loopback_a_terminal_shows_the_address_as_a_code(terminal, caplog, capsys, monkeypatch):
+    monkeypatch.setattr("stemstream.adapters.sources.http.is_loopback", lambda _: False)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    async with Watch(caplog, url := f"http://127.0.0.1:{free_port()}/data", token="s3cr3t"):
+        lines = re.findall(r"[█▀▄][█▀▄ ]+", capsys.readouterr().err)
+    if terminal:
+        light = [[character in half for character in line] for line in lines for half in ("█▀", "█▄")]
+        assert read_code(np.kron(light, np.full((4, 4), 255)).astype(np.uint8)) == [f"{url}?token=s3cr3t"]
+    assert bool(lines) == terminal and "s3cr3t" not in caplog.text
 
 
 async def test_a_service_gets_the_events_over_a_websocket(phone):

@@ -22,7 +22,7 @@ from stemstream.stream.hub import Hub, Live
 from stemstream.stream.pipeline import Pipeline
 from stemstream.stream.settings import Settings
 
-from ..support.live import until
+from ..support.live import Watch, until
 from ..support.mosquitto import free_port
 from ..support.running import batch, cut, events_of, plain
 
@@ -122,6 +122,13 @@ async def test_over_http_the_sender_is_slowed_and_health_says_why(flooded):
             sink.rations.release()
         await sending
         assert (pipeline.hub.tally.samples, pipeline.hub.tally.dropped) == (len(STAIRS), {})
+
+
+async def test_over_the_stream_limit_http_does_not_say_that_it_took_the_samples(caplog):
+    url = f"http://127.0.0.1:{free_port()}"
+    async with Watch(caplog, url, max_streams=1), aiohttp.ClientSession(url) as session:
+        replies = [await session.post(f"/?device={name}", data="1") for name in "aba"]
+        assert [reply.status for reply in replies] == [200, 503, 200] and "stream limit" in await replies[1].text()
 
 
 async def test_a_full_disk_is_reported_and_no_line_is_torn(tmp_path, phone, caplog, monkeypatch):

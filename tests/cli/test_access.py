@@ -44,6 +44,12 @@ def test_beyond_loopback_a_token_is_needed(command, options):
     assert "--no-token" in command("run", *options).error
 
 
+@pytest.mark.parametrize("words", [[], ["run"], ["replay"]])
+def test_the_help_gives_a_switch_no_value(command, words):
+    output = command(*words, "--help").output
+    assert "--help" in output and "bool" not in output.lower()
+
+
 def test_going_without_a_token_can_be_asked_for():
     assert token_for(Address.parse("http://0.0.0.0:8000"), Connection(no_token=True)) is None
 

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from importlib.resources import files
+from urllib.parse import quote
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
@@ -17,9 +18,10 @@ from ...stream.outbox import Sink
 from ...stream.pipeline import Pipeline
 from ...stream.records import Event
 from ...stream.stream import Trace, Watcher
-from ..address import Address
+from .. import qr
+from ..address import Address, is_loopback, redacted
 from ..connection import Connection
-from ..server import reachable, serving, token_for
+from ..server import has_token, reachable, serving, token_for
 from .viewer import LATEST_EVENTS, Viewer
 
 MOST_CLIENTS = 100
@@ -84,6 +86,8 @@ class Dashboard(Sink):
         ]
         async with serving(address, token, pipeline, routes, public=("/page.js", "/page.css")) as bound:
             log.info(f"dashboard at {reachable(bound)}/" + "?token=***" * bool(token))
+            if not is_loopback(bound.host):
+                qr.show(f"{reachable(bound)}/" + (f"?token={quote(token, safe='')}" if token else ""))
             yield
 
     async def _converse(
@@ -130,12 +134,23 @@ class Dashboard(Sink):
             self._viewers.add(viewer)
             try:
                 while True:
-                    await socket.send_str(viewer.frame(self._hint()))
+                    await socket.send_str(viewer.frame(*_invitation(self._hint(), request)))
                     await asyncio.sleep(_FRAME)
             finally:
                 self._viewers.remove(viewer)
 
         return await self._converse(request, speak, viewer.choose)
+
+
+def _invitation(hint: str, request: web.Request) -> tuple[str, bool]:
+    """The source's address as this client may see it, and whether a phone could use it as it stands."""
+    if not hint.startswith(("http://", "udp://")):
+        return hint, False
+    address = Address.parse(hint)
+    # The source's token need not be the dashboard's, which may have none.
+    if (token := address.query.get("token")) and not has_token(request, token):
+        return redacted(hint), False
+    return hint, not is_loopback(address.host)
 
 
 def _show(viewers: list[Viewer], trace: Trace) -> None:

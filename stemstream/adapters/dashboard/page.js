@@ -51,12 +51,21 @@ function show(frame) {
   byId("local").hidden = !/^(http|udp|mqtt).*\/\/(127\.|localhost)/.test(frame.hint);
   byId("advice").textContent = /^(http|udp|mqtt)/.test(frame.hint) ? "In the phone's app, send to" : frame.hint && "Listening to";
   byId("totals").textContent = waiting ? "" : `${frame.samples.toLocaleString()} samples`;
-  if (waiting) return;
+  byId("masked").hidden = !frame.hint.endsWith("token=***");
+  if (waiting) return showCode(frame.code);
   showStreams(frame);
   followTheLiving(frame);
   if (frame.events.length) showEvents(frame.events);
   extendChart(frame);
   draw();
+}
+
+function showCode(rows) {
+  const canvas = Object.assign(byId("code"), { hidden: !rows.length, width: rows.length, height: rows.length });
+  const pen = canvas.getContext("2d");
+  rows.forEach((row, y) => [...row].forEach((dark, x) => {
+    Object.assign(pen, { fillStyle: dark === "1" ? "#000" : "#fff" }).fillRect(x, y, 1, 1);
+  }));
 }
 
 // Until the user picks a stream, one that has gone silent gives way to one that has not.

@@ -11,6 +11,7 @@ from ...detectors.core.compiled import Array
 from ...stream.hub import Hub
 from ...stream.records import Event
 from ...stream.stream import Trace
+from .. import qr
 
 LATEST_EVENTS = 100
 _MOST_STREAMS, _MOST_CHANNELS, _MOST_ROWS = 50, 6, 6000
@@ -34,7 +35,7 @@ class Viewer:
         self._rows = np.concatenate([self._rows, rows])[-_MOST_ROWS:] if self._rows.shape[1] == rows.shape[1] else rows
         self._chart = {"channels": trace.channels[:_MOST_CHANNELS], "calendar": trace.calendar, "delay": trace.delay}
 
-    def frame(self, hint: str) -> str:
+    def frame(self, hint: str, as_code: bool = False) -> str:
         streams = [
             {"name": stream.name, "rate": stream.rate, "state": status, "preset": stream.settings.preset}
             for stream, status in islice(self._hub.streams(), _MOST_STREAMS)
@@ -43,6 +44,7 @@ class Viewer:
             self.choose(str(streams[0]["name"]))
         frame = {
             "hint": hint,
+            "code": qr.rows_of(hint) if as_code and not streams else [],
             "streams": streams,
             "total": len(self._hub),
             "samples": self._hub.tally.samples,

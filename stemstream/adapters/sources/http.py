@@ -7,6 +7,7 @@ from aiohttp import web
 
 from ...stream.counts import log
 from ...stream.inbox import Inbox, Parcel
+from .. import qr
 from ..address import Address, is_loopback
 from ..formats import LARGEST_MESSAGE
 from ..server import reachable, serving, token_for
@@ -49,10 +50,12 @@ async def listen(intake: Intake, inbox: Inbox) -> None:
         # The answer waits for the samples to be handled, which is what slows a sender down.
         await inbox.room()
         handled, skipped = asyncio.Event(), tally.skipped
-        inbox.offer(Parcel(intake.decoder.decode(body, sender), handled.set))
+        inbox.offer(parcel := Parcel(intake.decoder.decode(body, sender), handled.set))
         verdict = "skipped" if tally.skipped > skipped else "ok"
         await handled.wait()
-        # Even then 200: an app's "test" button sends no samples and wants one, and a second try would not help.
+        if parcel.refusal:
+            return web.Response(status=503, headers={"Retry-After": "10"}, text=f"not taken: {parcel.refusal}\n")
+        # 200 even if it was skipped: an app's "test" button wants one, and a second try would not help.
         return web.Response(text=f"{verdict}\n")
 
     async with serving(address, token, intake.pipeline, [web.post("/{path:.*}", receive)]) as bound:
@@ -60,6 +63,8 @@ async def listen(intake: Intake, inbox: Inbox) -> None:
         intake.listening(url + "?token=***" * bool(token), url + (f"?token={quote(token, safe='')}" if token else ""))
         if is_loopback(bound.host):
             log.info(f"only this computer can reach that; for a phone, listen on http://0.0.0.0:{bound.port}{path}")
+        else:
+            qr.show(intake.hint)
         await asyncio.Event().wait()
 
 

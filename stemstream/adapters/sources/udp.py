@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 from ...stream.inbox import Inbox, Parcel
-from ..address import Address, cannot_listen
+from .. import qr
+from ..address import Address, cannot_listen, is_loopback
 from ..server import reachable
 from .base import Intake
 
@@ -55,6 +56,8 @@ async def listen(intake: Intake, inbox: Inbox) -> None:
         loop.add_reader(listener, read)
         try:
             intake.listening(reachable(replace(address, port=listener.getsockname()[1])))
+            if not is_loopback(address.host):
+                qr.show(intake.hint)
             await asyncio.Event().wait()
         finally:
             loop.remove_reader(listener)
