@@ -21,12 +21,13 @@ from ..detectors.core.snapshot import Snapshot
 from .event_writer import Scribe
 from .handover import Handover
 from .history import History
+from .holding import Held, Steps
 from .packing import inside, layout
 from .records import Event
-from .timeline import NEAR, Held, Polled
+from .timeline import NEAR, Polled
 
 TAIL = 256
-"""Samples kept before the oldest that an event may yet name, and before an open segment: enough to relearn the noise."""
+"""Samples kept before any that an event may yet name, and before an open segment: enough to learn the noise again."""
 _RECENT = 64
 """Samples at the end of the tail in which rebuilt detectors may find what the old ones had not yet settled."""
 _REPORTS_AT_ONCE = 128
@@ -45,6 +46,8 @@ class Trace:
     values: Floats
     scores: Floats
     delay: int
+    on_change: bool = False
+    """Whether each value holds until the next."""
 
 
 Watcher: TypeAlias = Callable[[Trace], None]
@@ -52,8 +55,8 @@ _SCRIBE = [field.name for field in fields(Scribe)]
 
 
 @lru_cache(maxsize=256)
-def _fingerprint(plan: Plan, step: float | None) -> int:
-    return zlib.crc32(repr((plan, step)).encode(), source_stamp())
+def _fingerprint(plan: Plan, steps: Steps | None) -> int:
+    return zlib.crc32(repr((plan, steps)).encode(), source_stamp())
 
 
 class Analysis:
@@ -65,7 +68,7 @@ class Analysis:
         self.chain: Chain | None = None
         """None while there is a plan means that the detectors are to be rebuilt at the next call."""
         self.timeline: Polled | Held = Polled(self.history, 0)
-        self._step: float | None = None
+        self._steps: Steps | None = None
         self._handover: Handover | None = None
         self._breaks: list[int] = []  # the samples in the tail that follow an interruption
         self._lead_in, self._lead_in_stop = self.history.since(0), 0  # rows from before the tail, and their end
@@ -74,30 +77,30 @@ class Analysis:
     def warm(self) -> bool:
         return self.plan is not None and (self.chain is None or self.timeline.fed >= self.chain.warm_up)
 
-    def begin(self, plan: Plan, step: float | None) -> None:
-        """With new detectors, which know nothing. A `step` in seconds says that values hold between reports."""
-        self.plan, self._step, self.scribe.offset = plan, step, self.count
+    def begin(self, plan: Plan, steps: Steps | None) -> None:
+        """With new detectors, which know nothing. `steps` say that values hold between reports."""
+        self.plan, self._steps, self.scribe.offset = plan, steps, self.count
         self._breaks, self._lead_in = [], self._lead_in[:0]
         self._build(self.count)
 
-    def reconsider(self, plan: Plan, step: float) -> list[Event]:
+    def reconsider(self, plan: Plan, steps: Steps) -> list[Event]:
         """Values turn out to hold between reports. Go through the tail again, and tell what the gaps hid."""
-        self.plan, self._step, self._breaks = plan, step, []
+        self.plan, self._steps, self._breaks = plan, steps, []
         self.scribe.offset = max(self.count - TAIL, self.history.first)
         return self._rebuild(resume=True)
 
     def _build(self, first: int) -> Chain:
         assert self.plan is not None
         self.chain, self._handover = (chain := Chain(self.plan, len(self.scribe.channels))), None
-        if self._step is None:
+        if self._steps is None:
             self.timeline = Polled(self.history, first)
         else:
-            self.timeline = Held(first, self._step, chain.lag + self.plan.hold + chain.warm_up, chain.warm_up)
+            self.timeline = Held(first, len(self.scribe.channels), self._steps, self.plan, chain)
         return chain
 
     def feed(self, times: Floats, values: Floats, watcher: Watcher | None = None) -> list[Event]:
         events = self._ready()
-        if self._step is None:
+        if self._steps is None:
             return events + self._take(times, values, watcher) if len(times) else events
         for k in range(0, len(times), _REPORTS_AT_ONCE):
             events += self._take(times[k : k + _REPORTS_AT_ONCE], values[k : k + _REPORTS_AT_ONCE], watcher)
@@ -130,11 +133,12 @@ class Analysis:
             return self._written(self.chain.feed(rows))
         scores, delay, scribe = np.empty((len(rows), 2)), self.chain.trace_delay, self.scribe
         found = self.chain.feed(rows, scores)
-        if self._step is not None:  # A report's score is the highest while it held, which is known at the next.
+        if self._steps is not None:  # A report's score is the highest while it held, which is known at the next.
             ends = [self.timeline.position(index) + len(rows) - self.timeline.fed for index in range(first, self.count)]
             scores, delay = np.fmax.reduceat(np.abs(scores), [0, *(end + 1 for end in ends[:-1])]), 1
         times = np.arange(first, self.count) / scribe.counting_rate if scribe.counting_rate else times
-        watcher(Trace(scribe.stream, scribe.channels, scribe.calendar, first, times, values, scores, delay))
+        held = self._steps is not None
+        watcher(Trace(scribe.stream, scribe.channels, scribe.calendar, first, times, values, scores, delay, held))
         return self._written(found)
 
     def _repeat(self, rows: Floats) -> list[Event]:
@@ -199,22 +203,22 @@ class Analysis:
         if self.chain and self.plan:
             timeline, marks = self.timeline.save(keep_from)
             handover = self._handover and asdict(self._handover)
-            fingerprint = _fingerprint(self.plan, self._step)
+            fingerprint = _fingerprint(self.plan, self._steps)
             facts["learning"] = {"fingerprint": fingerprint, "timeline": timeline, "handover": handover}
             for part, some in (("timeline", marks), ("chain", self.chain.snapshot())):
                 arrays |= {f"learning.{part}.{name}": array for name, array in some.items()}
         return facts, arrays
 
-    def restore(self, facts: dict[str, Any], arrays: Snapshot, plan: Plan | None, step: float | None) -> None:
+    def restore(self, facts: dict[str, Any], arrays: Snapshot, plan: Plan | None, steps: Steps | None) -> None:
         for name in _SCRIBE:
             setattr(self.scribe, name, tuple(facts[name]) if name == "channels" else facts[name])
         self.scribe.told = self.scribe.told  # JSON has no tuples.
-        self.count, self._breaks, self.plan, self._step = facts["count"], facts["breaks"], plan, step
+        self.count, self._breaks, self.plan, self._steps = facts["count"], facts["breaks"], plan, steps
         self.history.restore(arrays["tail"], self.count)
         if "lead_in" in arrays:
             self._lead_in, self._lead_in_stop = arrays["lead_in"].copy(), facts["lead_in_stop"]
         learning = facts.get("learning")
-        if plan and learning and learning["fingerprint"] == _fingerprint(plan, step):
+        if plan and learning and learning["fingerprint"] == _fingerprint(plan, steps):
             self._resume(learning, inside(arrays, "learning."))
 
     def _resume(self, facts: dict[str, Any], arrays: Snapshot) -> None:

@@ -26,9 +26,9 @@ from .batch import Batch, Quantity
 from .counts import Tally
 from .errors import SetupError
 from .event_writer import Scribe, Told
+from .holding import Held, steps_for
 from .records import Event
 from .settings import Settings, in_samples
-from .timeline import Held, step_for
 
 Status: TypeAlias = Literal["warming up", "quiet", "active", "stalled"]
 
@@ -106,7 +106,7 @@ class Stream:
         """Seconds of silence that are no cause for alarm, going by the device's ways so far."""
         if self.on_change:
             timeline = self._analysis.timeline
-            return max(self._habits.patience, timeline.span if isinstance(timeline, Held) else 0)
+            return max(self._habits.patience, timeline.span if self.active and isinstance(timeline, Held) else 0)
         patience = max(self.settings.gap, clock.GAP_PERIODS / (self.rate or math.inf))
         if self._dated and self._clock is None and len(times := self._recent()[:, 0]) > 1:
             patience = max(patience, clock.GAP_PERIODS * float(np.diff(times).max()))
@@ -191,12 +191,12 @@ class Stream:
 
     def _hold(self, watcher: Watcher | None) -> list[Event]:
         """From now on, a value holds until the next report."""
-        self.on_change, self._clock, analysis, step = True, None, self._analysis, step_for(self.settings)
+        self.on_change, self._clock, analysis, steps = True, None, self._analysis, steps_for(self.settings)
         self._introduce(self._held[:, 1:])
         if analysis.plan is None:
-            analysis.begin(self._plan(1 / step), step)
+            analysis.begin(self._plan(1 / steps.slow), steps)
             return analysis.feed(*self._release(), watcher)
-        return analysis.reconsider(self._plan(1 / step), step)
+        return analysis.reconsider(self._plan(1 / steps.slow), steps)
 
     def _stop_holding(self) -> list[Event]:
         if self.active or self.settings.on_change:
@@ -298,7 +298,7 @@ class Stream:
         stream._habits = reporting.Habits(**facts.get("habits", {}))
         if "clock" in arrays:
             stream._clock = clock.restored(arrays["clock"], stream.settings.gap)
-        step = step_for(stream.settings) if stream.on_change else None
-        plan = stream._plan(1 / step if step else facts["rate"]) if facts["rate"] else None
-        stream._analysis.restore(facts, arrays, plan, step)
+        steps = steps_for(stream.settings) if stream.on_change else None
+        plan = stream._plan(1 / steps.slow if steps else facts["rate"]) if facts["rate"] else None
+        stream._analysis.restore(facts, arrays, plan, steps)
         return stream
