@@ -65,10 +65,11 @@ def replay(path: Path, speed: float | None, whole: bool, picture: Path | None, f
 
                 source = offline.source(streams := offline.whole_streams(samples), options.settings, tally)
             else:
-                source = pacing.source(pacing.paced(samples, speed, options.settings.rate), advance)
+                batches = tape.noting(samples) if picture else samples
+                source = pacing.source(pacing.paced(batches, speed, options.settings.rate), advance)
             Session(source, hub, options, wiring, also_to=[tape] if picture else []).run()
     if picture:
-        plotting.render(tape.whole(streams) if whole else tape.takes(), tape, picture)
+        plotting.render(tape.whole(streams) if whole else tape.takes(), tape, options.settings, picture)
 
 
 def score(path: Path, labelled: Path, tolerance: str | None, save_to: Path | None, flags: Given) -> None:
@@ -80,8 +81,11 @@ def score(path: Path, labelled: Path, tolerance: str | None, save_to: Path | Non
     if save_to:
         tuning.check(save_to)
     with opened(path, flags) as (samples, options, _, tally):
-        batch, settings = matching.only_stream(offline.whole_streams(samples), options.settings), options.settings
-    trial = matching.Trial.of(batch, labels.read(labelled, batch, options.reading), settings, within)
+        settings, choosable = options.settings, not (samples.is_recording or options.reading.sensor)
+        batch = matching.only_stream(offline.whole_streams(samples), settings, choosable=choosable)
+    # Labels are taken to be on the same wall clock as the log.
+    reading = options.reading.model_copy(update={"timezone": samples.zone or options.reading.timezone})
+    trial = matching.Trial.of(batch, labels.read(labelled, batch, reading), settings, within)
     if save_to is None:
         facts = trial.score(trial.events(settings, tally))
     else:

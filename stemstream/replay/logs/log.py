@@ -69,6 +69,11 @@ class Log:
     def newest_first(self) -> bool:
         return not self.is_recording and bool(self.layout.timing and self.layout.timing.backwards)
 
+    @property
+    def zone(self) -> str | None:
+        """That of its dates, where they name none themselves."""
+        return None if self.is_recording or not self.layout.timing else self.layout.timing.zone
+
     def _implied(self) -> dict[str, Any]:
         if self.layout.timing:
             return dict(self.table.dialect.settings)

@@ -10,12 +10,18 @@ from matplotlib.figure import Figure
 
 from ...detectors.core.compiled import Array, Floats
 from ...detectors.core.guard import LARGEST
-from .traces import Take
+from ...parsing.times import DAY
+from ...stream.records import Event
+from .traces import Take, spans
 
 _CHANNELS = ("#2f6fde", "#e8890c", "#0f9d8f", "#7a5af8", "#c2255c", "#7a8699")
 _INK, _SOFT, _LINE, _SEGMENT, _CHANGE, _ALARM = "#1c2330", "#667085", "#e4e7ec", "#12875a", "#b13fc4", "#d9480f"
 _BINS = 1400
 _MOST_CANDIDATES = 200
+_NEAR = 0.6
+"""The share of the threshold from which a peak is marked."""
+_OUTLINE = 24
+"""Points in the outline of a gradual change."""
 _HIGHEST = 100.0
 
 
@@ -68,7 +74,7 @@ def _horizontal(axes: Axes, take: Take) -> Floats:
     locator: Any = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    return times / 86_400
+    return times / DAY
 
 
 def _line(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
@@ -89,22 +95,53 @@ def _line(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
         axes.fill_between(broken(x[starts]), low, high, color=style["color"], alpha=0.3, linewidth=0.4)
 
 
-def _spans(take: Take) -> list[tuple[int, int]]:
-    starts = {event.segment: event.index for event in take.events if event.type == "start"}
-    return [(starts[e.segment], e.index) for e in take.events if e.type == "end" and e.segment in starts]
+def _steps(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
+    """Values that hold. With more than pixels: each pixel's last, over a band from its lowest to its highest."""
+    y, crowded = np.where(np.abs(y) < LARGEST, y, np.nan), len(x) > 5 * _BINS
+    starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _BINS))) if crowded else np.arange(len(x))
+    lasts = np.append(starts[1:], len(x)) - 1
+    axes.plot(x[starts], y[lasts], drawstyle="steps-post", **style)
+    if crowded:
+        low, high = (extreme.reduceat(y, starts) for extreme in (np.fmin, np.fmax))
+        axes.vlines(x[starts], low, high, color=style["color"], alpha=0.4, linewidth=0.7)
+
+
+def _place(x: Floats, take: Take, event: Event) -> float:
+    """Where values hold, a segment's edge may fall between two samples."""
+    times, pair = take.batch.times, slice(event.index, event.index + 2)
+    return float(np.interp(event.time, times[pair], x[pair]) if take.held and times is not None else x[event.index])
 
 
 def _shade(axes: Axes, x: Floats, take: Take, *, labelled: bool) -> None:
-    if spans := [(x[start], max(x[end] - x[start], np.ptp(x) / 1500)) for start, end in _spans(take)]:
+    edges = [(_place(x, take, start), _place(x, take, end)) for start, end in spans(take.events)]
+    if bars := [(start, max(end - start, np.ptp(x) / _BINS)) for start, end in edges]:
         label, across = "segment" if labelled else None, axes.get_xaxis_transform()
-        axes.broken_barh(spans, (0, 1), transform=across, color=_SEGMENT, alpha=0.13, linewidth=0, label=label)
+        axes.broken_barh(bars, (0, 1), transform=across, color=_SEGMENT, alpha=0.13, linewidth=0, label=label)
+
+
+def _outline(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The way that a stretch of signal takes, without its noise."""
+    known = np.flatnonzero(np.abs(y) < LARGEST)
+    parts = [known[:1], *np.array_split(known, min(_OUTLINE, len(known)) or 1), known[-1:]]
+    along, height = (np.array([np.median(each[part]) for part in parts if len(part)]) for each in (x, y))
+    return along, height
 
 
 def _signal(axes: Axes, x: Floats, take: Take) -> None:
-    batch = take.batch
+    batch, line = take.batch, _steps if take.held else _line
     for k, name in enumerate(batch.channels):
         label = _plain(name) if k < len(_CHANNELS) else None
-        _line(axes, x, batch.values[:, k], color=_CHANNELS[k % len(_CHANNELS)], linewidth=1.1, label=label)
+        line(axes, x, batch.values[:, k], color=_CHANNELS[k % len(_CHANNELS)], linewidth=1.1, label=label)
+    for number, course in enumerate(take.courses):
+        part, channel = slice(course.change.index, course.last + 1), batch.channels.index(course.change.channel)
+        style: dict[str, Any] = {
+            "color": _CHANGE,
+            "alpha": 0.3,
+            "linewidth": 10,
+            "solid_capstyle": "round",
+            "zorder": 1,
+        }
+        axes.plot(*_outline(x[part], batch.values[part, channel]), label=None if number else "gradual change", **style)
     changes = [event for event in take.events if event.type == "change"]
     for kind, direction, marker in (
         ("jump", "up", "^"),
@@ -115,29 +152,42 @@ def _signal(axes: Axes, x: Floats, take: Take) -> None:
         if some := [event for event in changes if (event.kind, event.direction) == (kind, direction)]:
             at, columns = [event.index for event in some], [batch.channels.index(event.channel) for event in some]
             size = 45 if len(changes) < 150 else 12
-            style: dict[str, Any] = {"color": _CHANGE, "edgecolors": "white", "linewidths": size / 70, "zorder": 3}
+            style = {"color": _CHANGE, "edgecolors": "white", "linewidths": size / 70, "zorder": 3}
             axes.scatter(x[at], batch.values[at, columns], size, marker=marker, label=f"{kind} {direction}", **style)
-    counts = (len(_spans(take)), "segment"), (len(changes), "change")
+    counts = (len(spans(take.events)), "segment"), (len(changes), "change")
     found = ", ".join(f"{count:,} {noun}{'s' * (count > 1)}" for count, noun in counts if count) or "no events"
     axes.set_title(f"{_plain(batch.stream)}: {found}", loc="left", fontsize=11, fontweight="bold", color=_INK)
     _legend(axes)
 
 
-def _candidates(score: Floats, threshold: Floats) -> Array:
+def _candidates(x: Floats, score: Floats, threshold: Floats, *, held: bool) -> Array:
     """The peaks that come near the threshold, and of those the highest in each stretch of the picture."""
-    peaks = (
-        np.flatnonzero((score[1:-1] > score[:-2]) & (score[1:-1] >= score[2:]) & (score > 0.6 * threshold)[1:-1]) + 1
-    )
+    # A report's score is already the highest while it held.
+    is_peak = np.full(len(score), held)
+    is_peak[1:-1] |= (score[1:-1] > score[:-2]) & (score[1:-1] >= score[2:])
+    peaks = np.flatnonzero(is_peak & (score > _NEAR * threshold))
     peaks = peaks[np.argsort(-score[peaks], kind="stable")]
-    highest: Array = peaks[np.unique(peaks * _MOST_CANDIDATES // len(score), return_index=True)[1]]
+    highest: Array = peaks[np.unique((x[peaks] - x[0]) * _MOST_CANDIDATES // (np.ptp(x) or 1), return_index=True)[1]]
     return highest
+
+
+def _one_a_course(peaks: Array, above: Array, take: Take) -> Array:
+    """A gradual change raises peak after peak, and echoes until it is known to be over. Only its first is marked."""
+    kept = np.ones(len(peaks), bool)
+    for course in take.courses:
+        within = np.flatnonzero((course.change.index <= peaks) & (peaks < course.known))
+        kept[within] = False
+        if len(significant := within[above[peaks[within]]]):
+            kept[significant[peaks[significant].argmin()]] = True
+    return peaks[kept]
 
 
 def _told(take: Take, above: Array) -> Array:
     """The samples that an event accounts for, and the stretches `above` the threshold that touch those."""
     told = np.zeros(len(above), bool)
     changes = [(2 * e.index - e.detected_index, e.detected_index) for e in take.events if e.type == "change"]
-    for first, last in _spans(take) + changes:
+    changes += [(course.change.index, course.last) for course in take.courses]
+    for first, last in [(start.index, end.index) for start, end in spans(take.events)] + changes:
         told[max(first, 0) : last + 1] = True
     stretches = np.cumsum(~above)
     return np.isin(stretches, stretches[told & above])
@@ -145,10 +195,16 @@ def _told(take: Take, above: Array) -> Array:
 
 def _scores(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
     score, threshold = np.minimum(scores[:, 0], _HIGHEST), scores[:, 1]
-    _line(axes, x, score, color=_SOFT, linewidth=0.7)
+    if take.held:  # Nothing happens between reports.
+        shown = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _BINS)))
+        axes.vlines(x[shown], 0, np.fmax.reduceat(score, shown), color=_SOFT, linewidth=0.7)
+    else:
+        _line(axes, x, score, color=_SOFT, linewidth=0.7)
+    if bars := [(x[each.change.index], x[each.known] - x[each.change.index]) for each in take.courses]:
+        axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), color=_CHANGE, alpha=0.08, linewidth=0)
     sparse = slice(None, None, len(x) // _BINS + 1)
     axes.plot(x[sparse], threshold[sparse], color=_ALARM, linewidth=1.2, dashes=(4, 2.5), label="threshold")
-    peaks = _candidates(score, threshold)
+    peaks = _one_a_course(_candidates(x, score, threshold, held=take.held), score >= threshold, take)
     above, told = score[peaks] >= threshold[peaks], _told(take, score > threshold)[peaks]
     for label, face, edge, at in (
         ("candidate", "white", _SOFT, peaks[~above]),

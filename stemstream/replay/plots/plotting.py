@@ -14,12 +14,14 @@ from ...detectors.core.compiled import Floats
 from ...parsing import vocabulary
 from ...parsing.input_options import Reading
 from ...parsing.times import in_seconds, is_unix, unix_unit
+from ...parsing.units import unit_of
 from ...stream.batch import Batch, Pause
 from ...stream.counts import Tally, log
 from ...stream.errors import SetupError, validated
 from ...stream.hub import Hub
 from ...stream.settings import Settings
 from ..logs.log import Log
+from .courses import followed
 from .traces import MOST_STREAMS, Take, Tape
 
 if TYPE_CHECKING:
@@ -36,14 +38,14 @@ def check(file: Path | None) -> None:
         raise SetupError(f"cannot plot to {file}: its folder does not exist")
 
 
-def render(takes: Sequence[Take], tape: Tape, file: Path | None) -> "Figure":
+def render(takes: Sequence[Take], tape: Tape, settings: Settings, file: Path | None) -> "Figure":
     from .figure import draw
 
     if not takes:
         raise SetupError("there are too few samples to plot")
     if tape.left_out:
         log.warning(f"only the first {MOST_STREAMS} streams are plotted, and {len(tape.left_out):,} are not")
-    figure = draw(takes)
+    figure = draw([followed(take, settings) for take in takes])
     if file:
         try:
             figure.savefig(file)
@@ -67,17 +69,16 @@ def plot(
     check(path := None if file is None else Path(file))
     tape, tally, reading = Tape(), Tally(), validated(Reading, options, flags=False)
 
-    def play(batches: Iterable[Batch | Pause], beneath: dict[str, Any]) -> None:
-        hub = Hub(validated(Settings, beneath | options, flags=False), tally)
+    def play(batches: Iterable[Batch | Pause], beneath: dict[str, Any]) -> "Figure":
+        hub = Hub(settings := validated(Settings, beneath | options, flags=False), tally)
         hub.watcher = tape.watcher
-        tape.add([event for batch in batches for event in hub.feed(batch)] + hub.close())
+        tape.add([event for batch in tape.noting(batches) for event in hub.feed(batch)] + hub.close())
+        return render(tape.takes(), tape, settings, path)
 
     if isinstance(data, str | os.PathLike):
         with Log(Path(data), reading, tally) as samples:
-            play(samples, samples.settings)
-    else:
-        play([_as_batch(data, reading.stream or "signal")], {})
-    return render(tape.takes(), tape, path)
+            return play(samples, samples.settings)
+    return play([_as_batch(data, reading.stream or "signal")], {})
 
 
 def _as_batch(data: Any, stream: str) -> Batch:
@@ -88,7 +89,9 @@ def _as_batch(data: Any, stream: str) -> Batch:
     channels = tuple(map(str, names if len(names) == values.shape[1] else range(values.shape[1])))
     times = _times(index) if hasattr(index, "dtype") else None
     calendar = times is not None and (index.dtype.kind == "M" or is_unix(times[0]))  # type: ignore[union-attr]
-    return Batch(stream, channels, values, times, vocabulary.quantity_among(channels), calendar)
+    return Batch(
+        stream, channels, values, times, vocabulary.quantity_among(channels), calendar, unit=unit_of(channels[0])
+    )
 
 
 def _times(index: Any) -> Floats | None:

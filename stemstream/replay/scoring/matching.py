@@ -1,6 +1,7 @@
 """Events against labels."""
 
 import math
+import shlex
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,11 +34,12 @@ def match(found: ArrayLike, truth: ArrayLike, tolerance: float) -> list[tuple[in
     return [(i, j) for j, i in sorted(pairs.items())]
 
 
-def only_stream(batches: list[Batch], settings: Settings) -> Batch:
-    """With the times that its events will have."""
+def only_stream(batches: list[Batch], settings: Settings, *, choosable: bool) -> Batch:
+    """With the times that its events will have. `choosable` says that --sensor can pick one of several."""
     if len(batches) != 1:
         names = ", ".join(batch.stream for batch in batches[:5])
-        raise SetupError(f"labels are for one stream, and the log has {len(batches)} ({names}); export one alone")
+        cure = f"choose one, as in --sensor {shlex.quote(batches[0].stream)}" if choosable else "export one alone"
+        raise SetupError(f"labels are for one stream, and the log has {len(batches)} ({names}); {cure}")
     [batch], rate = batches, settings.rate
     if batch.times is None and not rate and settings.resolved(batch.quantity).needs_rate:
         raise SetupError(f"{batch.stream} has no times, and its preset is set in seconds; give the rate with --rate")

@@ -70,3 +70,20 @@ def test_what_would_fail_is_refused_before_the_work(command, phone, tmp_path, mo
 def test_a_frames_time_column_is_its_clock(phone):
     frame = pd.DataFrame(np.column_stack([phone.times, phone.values]), columns=["time", *"xyz"])
     assert plot(frame).axes[0].get_title("left") == "signal: 6 segments"
+
+
+def test_a_gradual_change_is_one_mark_and_one_stroke_along_its_whole_course(rng):
+    signal, scores = plot(np.interp(np.arange(2000), [500, 700], [0, 60]) + rng.normal(size=2000), alpha=0.001).axes
+    along, height = labelled(signal, "gradual change").get_data()
+    assert along[[0, -1]] == pytest.approx([500, 700], abs=40) and np.ptp(height) > 50
+    assert len(labelled(signal, "jump up").get_offsets()) == len(labelled(scores, "event").get_offsets()) == 1
+    assert "significant, but no event" not in scores.get_legend_handles_labels()[1]
+
+
+def test_values_that_hold_are_drawn_as_steps_through_their_silences():
+    times = [0.0, 1800, 3600, 4000, 4700, 6500, 8300]
+    power = pd.Series([1, 1, 1, 2000, 1, 1, 1], pd.Index(times, name="time"), name="power")
+    signal = plot(power, on_change=True).axes[0]
+    line = labelled(signal, "power")
+    assert (line.get_drawstyle(), line.get_xdata().tolist()) == ("steps-post", times)
+    assert labelled(signal, "jump up").get_offsets().tolist() == [[4000, 2000]]

@@ -101,3 +101,11 @@ def test_a_log_without_times_needs_its_rate(command, tmp_path):
     (tmp_path / "labels.csv").write_text(rows(PHONE.gestures))
     arguments = "score", tmp_path / "log.csv", "--labels", tmp_path / "labels.csv"
     assert "--rate" in command(*arguments).error and command(*arguments, "--rate", 100).facts["f1"] == 1
+
+
+def test_labels_are_read_in_the_zone_that_the_logs_header_names(command, tmp_path, rng):
+    values = steps(1200, 600, 9) + rng.normal(size=1200)
+    lines = (f"2026-07-01 {k // 60:02}:{k % 60:02},{value}" for k, value in enumerate(values))
+    (tmp_path / "log.csv").write_text("\n".join(['"Date Time, GMT-04:00",level', *lines]))
+    (tmp_path / "labels.csv").write_text("time\n2026-07-01 10:00")
+    assert command("score", tmp_path / "log.csv", "--labels", tmp_path / "labels.csv").facts["recall"] == 1
