@@ -25,6 +25,14 @@ def steps(size, at, heights):
     return np.bincount(np.atleast_1d(at), np.broadcast_to(heights, np.size(at)), size).cumsum()
 
 
+def lagged(values, time_constant):
+    return lfilter([1 - np.exp(-1 / time_constant)], [1, -np.exp(-1 / time_constant)], values)
+
+
+def ramped(values, length):
+    return lfilter(np.ones(length) / length, 1, values)
+
+
 def zigzag(count):
     return np.resize([1.0, -1.0], count)
 

@@ -43,6 +43,8 @@ _SHORTEST_HOLD = 3.0
 """A value that is held for this many samples gives the first second difference of zero."""
 _GRADED, _QUANTUM = 3.5, 0.3
 """A feed that spans this many of its least moves is finely graded, and rounding is noise of that many of them."""
+_LUMPY_DOUBT = 1 / 20
+"""Counts and held values move in lumps, which gives their noise the tails of a t with so few degrees of freedom."""
 _STEADY_SCATTER, _SLOW_MEMORY = 0.025, 2048
 """The relative variance of the quick gauge in steady noise, and the memory of that and of outliers, in samples."""
 
@@ -156,10 +158,10 @@ def learn(
 
     floor = max(QUIETEST / WHITE_JITTER * guard.busy * guard.jitter * scale.white_sd, least, rounding)
     if guard.busy > _HELD:
-        # On a scale as coarse as the noise, samples also repeat by chance.
+        # Moves of one quantum are rounding, and on a scale as coarse as the noise, samples also repeat by chance.
         holding = min((1 - guard.busy) * min(guard.jitter / max(quantum, rounding), _SHORTEST_HOLD), 1.0)
         share = min(_HELD_MEAN * scale.white_sd / math.sqrt(guard.busy), 1.0)
-        floor = max(floor, _HELD_MOVE * holding * guard.jitter * share)
+        floor = max(floor, _HELD_MOVE * holding * (guard.jitter - 2 * _QUANTUM * quantum) * share)
     if feed.highest - feed.lowest > _GRADED * quantum:
         # Noise that moves most samples averages the rounding away.
         floor = max(floor, _QUANTUM * quantum * min(2 * (1 - guard.busy), 1.0))
@@ -175,4 +177,5 @@ def least_size(guard: Record, feed: Record, scale: Record, track: Record, height
     # Doubt is the inverse of degrees of freedom, so that its sources add up.
     doubt = 1 / (_FREEDOM * track.count) + (1 / guard.jitter_count if guard.jitter_count else 0.0)
     doubt += 2 * max(feed.unsteady - _STEADY_SCATTER, 0.0) + tail_doubt(feed.wildness, scale.after)
+    doubt += (1 - guard.busy) * _LUMPY_DOUBT
     return float(max(track.learned * math.sqrt(math.expm1(height * height * doubt) / doubt), track.floor * height))

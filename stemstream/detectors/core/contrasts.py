@@ -13,7 +13,7 @@ from .kernels import Kernel
 
 # Samples after a change and before it. Only those after have to be waited for, so most scales look further back.
 # The two finest suit a random walk, in which more samples only bring more noise.
-_PLAIN = ((1, 1), (3, 3), (3, 12), (6, 24), (12, 36), (24, 56), (48, 80), (128, 128))
+_PLAIN = ((1, 1), (3, 3), (3, 12), (6, 24), (12, 36), (24, 56), (48, 96), (128, 128))
 _BLIND = ((2, 2), (3, 5), (8, 16), (24, 48))
 
 WIDEST_SPAN = sum(_PLAIN[-1])

@@ -3,7 +3,7 @@
 from .compiled import Floats, Record, compiled, record
 from .contrasts import level
 
-_NEARLY_AS_GOOD = 7.0
+_NEARLY_AS_GOOD = 9.0
 """In variances of the noise. A ramp's onset is the latest that fits within this of the best, so it is seldom early."""
 _SINGULAR = 1e-9
 """A shape with less than this left, once the free level and line are taken out, cannot be told from them."""

@@ -17,13 +17,13 @@ _LEAST_FADING = 0.02
 """Noise with a longer memory than this gives is a random walk, within any scale's span."""
 _NEARBY = 16
 """Samples before an onset that tell the loudness there. After it, up to twice as many do."""
-_LUCK = 0.5
+_LUCK = 1.2
 """The scatter of n samples is believed, less this share over the root of n."""
 _LOUDEST = 4.0
 """Beyond this many times the usual loudness, the noise is another one, and what was learned of its shape is void."""
 _GROWN, _GROWN_HEIGHT = 2.0, 3.8
 """If the noise after an onset is this many times the usual, the change must pass a t-test on those samples alone."""
-_BEYOND_NOISE = 150.0
+_BEYOND_NOISE = 75.0
 """In sd of the usual noise. Noise does not grow so much at once, so such a move is a change, however rough."""
 _STOPPED = 0.2
 """A ramp is over if it has slowed to this share of its mean slope."""
@@ -41,6 +41,7 @@ CASE = record(
     excess="f8",  # the reading over the least that passes, or zero if there is none
     # The verdict.
     sound="?",
+    step="?",  # whether it is plainly one
     gradual="?",
     onset="i8",
     last="i8",
@@ -77,7 +78,7 @@ def judge(
     length = now + 1 - onset
     move = fit.ramp_slope * length if gradual else fit.step_size
     sound = length >= LASTS and (late or abs(lead) >= _CLEAR)
-    case.last = now - 1 if gradual else onset
+    case.step, case.last = lead <= -_CLEAR, now - 1 if gradual else onset
     if scale.blind:  # It also sees a trend turn, and a gradual change end. Neither is a change of level.
         sound &= lead < -2 * _CLEAR and fit.step_gain > case.height * case.height and onset - case.first >= scale.before
     else:  # Where the noise is slight, the samples themselves say more than a shape that fits them badly.

@@ -40,7 +40,7 @@ from ..core.verdicts import CASE, LASTS, judge
 _SUSPECT = 2.7
 """In sd. A lower reading is plain noise, as all but one in 150 are."""
 _GOING_ON = 0.65
-"""An open change goes on while a scale reads this share of what a new one would need."""
+"""An open change goes on while a scale that adjoins it reads this share of what a new one would need."""
 _PEAKS = 0.15
 """Chances for a false change a sample, over the root of a scale's `after`. Set so that the FDR stays below α."""
 _FEWEST_SAMPLES, _RULE_MEMORY = 200, 16384
@@ -49,12 +49,18 @@ _LEAST_HEIGHT = 2.5
 """In sd. However large α is, a lower reading is no change."""
 _LONGEST_CASE, _LEAST_BEFORE = 6, 8
 """Samples for which a verdict may wait, and that it sees before the finest scales' own."""
-_LEAST_PATIENCE = 8
-"""A change has settled once it has not moved for this many samples and twice as long as it took, or the widest span."""
+_LEAST_PATIENCE, _SPANS = 8, 2
+"""A change has settled once it has not moved for this many samples and twice as long as it took, or the widest span.
+
+A slow one is seen only now and then. So unless it is plainly a step, it gets this many spans of the scale that found it
+as well, and twice that if it is gradual.
+"""
+_PAUSE = 32
+"""Samples. A change that was last seen to move within this many may only have paused."""
 _EDGE = 4
 """Samples from an onset on that are not gauged as noise: the edge, and any overshoot."""
 _CROWD, _CROWD_MEMORY = 7.0, 256
-"""Changes that come more often than this many in that many samples are the background, and are learned as noise."""
+"""Changes that come more often than this many in that many samples of rest are the background, and are learned."""
 _STRIDE = 8
 """Samples between a fine scale's readings, once it has enough. More would only cost time."""
 _ROUGHLY = 1.1
@@ -82,6 +88,7 @@ _WATCH = record(
     base="f8",  # the level that it left
     onset="i8",
     told="i8",
+    patience="i8",
     last="i8",  # at which it is known to have been moving
 )
 
@@ -125,7 +132,7 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
                 suspect = abs(size) > _SUSPECT * track.sd
                 if not suspect and not len(trace):
                     continue
-                if suspect and scale.after > COARSE and track.count >= ENOUGH:
+                if suspect and scale.after > COARSE and track.count >= ENOUGH and not crowded:
                     track.suspect_until = now + scale.before // 2
                 barrier = max(watch.onset + 1 if scale.blind and watch.open else watch.last, cursor.origin, feed.since)
                 first = now + 1 - scale.span
@@ -139,8 +146,9 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
                 along = channel == watch.channel and size * watch.sign > 0
                 # One move that is larger than all the change so far is not part of it.
                 dwarfs = along and number == 0 and excess > 1 and abs(size) > abs(guard.passed - size - watch.base)
-                if watch.open and not scale.blind and (along or channel != watch.channel) and not dwarfs:
-                    if moved < 0 and excess > (_GOING_ON if along else 1.0):
+                near = watch.open and not scale.blind and first - barrier < max(scale.span, _PAUSE)
+                if near and (along or channel != watch.channel) and not dwarfs:
+                    if moved < 0 and excess > (_GOING_ON if along and first - barrier < scale.span else 1.0):
                         moved = first + (scale.before + 1) // 2
                 elif excess > max(cases[int(scale.blind)].excess, 1.0):
                     case = cases[int(scale.blind)]
@@ -158,7 +166,7 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
                 judge(
                     case, fit[0], ring.guards[channel], scale, ring.values[channel], raw[channel], now, watch.last, late
                 )
-                if case.sound or not scale.blind or cases[0].excess == 0 or not (late or case.gradual):
+                if case.sound or not scale.blind or cases[0].excess == 0 or not (late or case.gradual or case.step):
                     break
                 case = cases[0]
             if case.sound:
@@ -177,6 +185,7 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
                     math.copysign(1.0, case.move),
                 )
                 watch.onset, watch.told, watch.last = case.onset, now, case.last
+                watch.patience = _LEAST_PATIENCE + (0 if case.step else _SPANS * (1 + case.gradual) * scale.span)
                 watch.base = ring.guards[channel].passed - case.move
                 watch.discoveries, watch.crowd = watch.discoveries + 1, watch.crowd + 1
             if case.sound or late:
@@ -184,7 +193,7 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
             elif case.size * watch.sign > 0:
                 moved = -1  # It may be a new change, and must not be counted into the old one.
 
-        patience = min(_LEAST_PATIENCE + 2 * (max(watch.last, watch.told) - watch.onset), WIDEST_SPAN)
+        patience = min(watch.patience + 2 * (max(watch.last, watch.told) - watch.onset), WIDEST_SPAN)
         if watch.open and (moved >= 0 or now - watch.last >= patience):
             watch.open, watch.last = moved >= 0, max(moved, watch.last)
             if watch.follows:
@@ -195,7 +204,7 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
             passed, watch.counted, watch.due = max(now - watch.counted, 1), now, now + _STRIDE
             watch.samples += passed - watch.samples * passed / _RULE_MEMORY
             watch.discoveries *= 1 - passed / _RULE_MEMORY
-            watch.crowd *= 1 - passed / _CROWD_MEMORY
+            watch.crowd *= 1 - passed / _CROWD_MEMORY * (not (watch.open and watch.gradual))
             moving = watch.verdict_due >= 0 or (watch.open and watch.gradual)
             for channel in range(rows.shape[1] * watch.learns):
                 guard, feed = ring.guards[channel], feeds[channel]
