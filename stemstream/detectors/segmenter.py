@@ -1,4 +1,4 @@
-"""The public face of the three ways to segment."""
+"""The public face of the ways to segment."""
 
 from typing import cast
 
@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from .chain import Chain
 from .core.arguments import WIDEST, as_rows, between, one_of, rate_of_error
 from .core.events import End, Start
+from .core.guard import LARGEST
 from .core.plan import Plan
 from .methods import METHODS, Method
 from .segments import SHAPES, Shape
@@ -22,16 +23,20 @@ class Segmenter:
         alpha: The false discovery rate of segments.
         method: What finds the movement. With any but "dstem", a segment is a burst of that method's changes.
         shape: "movement" for anything between rests, "pulse" for a brief excursion on top of other movement,
-            or "burst" for a run of changes.
+            "burst" for a run of changes, or "departure" for a spell away from a resting level.
         min_size: The least movement, in the data's units. A real sensor has significant wobbles of no interest.
+            Without it, a vibration counts as noise, and nothing is found until some rest has been seen.
         hold: The pause that ends a segment; ten bandwidths unless given.
-        max_duration: The longest segment; unless given, 30 bandwidths for a pulse and 1,000 otherwise.
+        max_duration: The longest segment; unless given, 30 bandwidths for a pulse, no limit to speak of for a
+            departure, and 1,000 bandwidths otherwise.
+        resting: The value at rest. A departure learns it unless it is given. To a movement any steady value is rest,
+            unless it is given: give 0 for a gyroscope, whose steady turn is movement.
 
     >>> import numpy as np
     >>> wave = np.r_[np.zeros(300), 20 * np.sin(np.linspace(0, 2 * np.pi, 100)), np.zeros(300)]
     >>> events = Segmenter(min_size=5).update_many(wave + np.random.default_rng(0).normal(0, 0.3, 700))
     >>> [(type(event).__name__, event.index) for event in events]
-    [('Start', 299), ('End', 399)]
+    [('Start', 301), ('End', 398)]
     """
 
     lag: int
@@ -47,6 +52,7 @@ class Segmenter:
         min_size: float = 0,
         hold: float | None = None,
         max_duration: float | None = None,
+        resting: float | None = None,
     ) -> None:
         usual = 4 * METHODS[one_of("method", method, METHODS)].stretch
         bandwidth = between("bandwidth", usual if bandwidth is None else bandwidth, 0.5, WIDEST)
@@ -60,6 +66,7 @@ class Segmenter:
             min_size=between("min_size", min_size, 0),
             hold=round(between("hold", 10 * bandwidth if hold is None else hold, 1, 1e15)),
             max_duration=round(between("max_duration", longest if max_duration is None else max_duration, 1, 1e15)),
+            resting=None if resting is None else between("resting", resting, -LARGEST, LARGEST),
         )
         # Without prices, a chain takes its channels from the first sample.
         self._chain = Chain(self._plan, 1)

@@ -1,4 +1,4 @@
-"""The units of motion sensors, as headers and formats spell them."""
+"""The units of motion sensors and power meters, as headers and formats spell them."""
 
 import re
 import unicodedata
@@ -19,7 +19,11 @@ _SPELLINGS = {
     "°/s": r"(°|o|deg(ree)?s?)(/|per)s(ec(ond)?)?|deg(ree)?s?p?s(ec)?|dps",
     "m°/s": r"mdps|mdeg/s",
     "rpm": r"rpm",
+    "W": r"w|watts?",
+    "kW": r"kw|kilowatts?",
 }
+_POWER = re.compile(r"(?i)(^|[\s_.:/-]|active|(?<![a-z])a)(power|watts?|leistung)(_\d+)?$")
+"""The names under which plugs report their watts."""
 _BRACKETED = re.compile(r"[(\[](.*?)[)\]]")
 _MOST_WORDS = 3
 """The longest unit that ends a bare name, as in "gyro_x_deg_per_s"."""
@@ -38,7 +42,10 @@ def unit_of(column_name: str) -> str:
     """The unit in a name such as "Gyroscope X (deg/s)" or "mag_x_uT", or "" if it gives none that is known."""
     if bracketed := _BRACKETED.findall(column_name):
         return next(filter(None, map(spelt, bracketed)), "")
+    if _POWER.search(column_name.strip()):
+        return "W"
     words = re.split(r"[\s_,:]+", column_name.strip())[1:]
     endings = ("".join(words[-count:]) for count in range(min(_MOST_WORDS, len(words)), 0, -1))
-    # Outside brackets, "t" is more often a time or a temperature.
-    return next((unit for unit in map(spelt, endings) if unit not in ("", "T")), "")
+    # Outside brackets, "t" is more often a time or a temperature, and "w" a quaternion's part.
+    unlikely = ("", "T") if "power" in column_name.lower() else ("", "T", "W")
+    return next((unit for unit in map(spelt, endings) if unit not in unlikely), "")

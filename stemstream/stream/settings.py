@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -16,9 +16,9 @@ from ..detectors.methods import METHODS, Method
 from ..detectors.segments import Shape
 from .batch import Quantity
 from .errors import SetupError
-from .units import Scale
+from .units import STANDBY, WATTS, Scale
 
-Preset: TypeAlias = Literal["gesture", "pulse", "activity", "price", "level"]
+Preset: TypeAlias = Literal["gesture", "pulse", "activity", "price", "level", "running"]
 EventType: TypeAlias = Literal["start", "end", "change"]
 
 _UNITS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -106,10 +106,16 @@ class Settings(BaseModel):
     def resolved(self, quantity: Quantity, scale: Scale | None = None) -> "Settings":
         """With a `scale`, the preset's least size is converted to the data's units. One that was given is in them."""
         settings = _resolved(self, frozenset(self.model_fields_set), quantity)
-        if scale is None or "min_size" in self.model_fields_set or not settings.min_size:
+        if scale is None:
             return settings
-        fields = dict(settings) | {"min_size": settings.min_size * scale.factor, "converted_by": scale}
-        return _Converted.model_construct(settings.model_fields_set, **fields)
+        fields = dict(settings) | {"power": scale.unit in WATTS}
+        if "min_size" not in self.model_fields_set:
+            if settings.min_size:
+                motion = Scale() if fields["power"] else scale
+                fields |= {"min_size": settings.min_size * motion.factor, "converted_by": motion}
+            elif fields["power"] and settings.shape == "departure":
+                fields |= {"min_size": STANDBY * scale.factor, "converted_by": scale}
+        return _Measured.model_construct(settings.model_fields_set, **fields)
 
     @property
     def scale(self) -> Scale | None:
@@ -144,16 +150,21 @@ class Settings(BaseModel):
             prices=self.prices,
             kind=self.kind,
             resting=self.resting,
-            above_noise=bool(self.scale and self.scale.unit),
         )
 
 
-class _Converted(Settings):
-    converted_by: Scale = Field(exclude=True)
+class _Measured(Settings):
+    """Settings for a stream whose unit is known."""
+
+    converted_by: Scale | None = Field(None, exclude=True)
+    power: bool = Field(exclude=True)
 
     @property
-    def scale(self) -> Scale:
+    def scale(self) -> Scale | None:
         return self.converted_by
+
+    def plan(self, rate: float) -> Plan:
+        return replace(super().plan(rate), above_noise=bool(self.scale and self.scale.unit), rests_low=self.power)
 
 
 def in_samples(length: float | Seconds, rate: float) -> float:
@@ -170,6 +181,7 @@ PRESETS: dict[Preset, dict[str, Any]] = {
     "activity": _SEGMENTS | {"min_size": 6, "bandwidth": "300ms", "hold": "3s", "max_duration": "10min", "gap": 2},
     "price": {"emit": "change,start,end", "prices": True, "bandwidth": 1, "min_changes": 2, "hold": 20, "gap": "30min"},
     "level": {},
+    "running": {"emit": "start,end", "shape": "departure", "hold": "5min", "max_duration": "30d", "gap": "30min"},
 }
 _DEFAULT_PRESET: dict[Quantity, Preset] = {"magnetometer": "gesture", "price": "price"}
 

@@ -1,6 +1,6 @@
-"""The unit of a motion sensor, as given or as its first samples suggest.
+"""The unit of a motion sensor or a power meter, as given or as its first samples suggest.
 
-The presets' least sizes are written in µT. Each unit is tabled by how many of it are as much movement as 1 µT.
+The least sizes of movement are written in µT. Each unit is tabled by how many of it are as much movement as 1 µT.
 """
 
 from typing import NamedTuple
@@ -25,6 +25,9 @@ UNITS: dict[Quantity, dict[str, float]] = {
     "accelerometer": {"m/s²": _ACCELERATION, "g": _ACCELERATION / _GRAVITY, "mg": 1e3 * _ACCELERATION / _GRAVITY},
     "gyroscope": {"rad/s": _TURNING, "°/s": _DEGREES, "m°/s": 1e3 * _DEGREES, "rpm": _DEGREES / 6},
 }
+WATTS = {"W": 1.0, "kW": 1e-3}
+STANDBY = 10.0
+"""Watts that an appliance's display and its standby stay under, and that a motor or a heater does not."""
 
 _EARTHLY = (20, 70)
 """µT that the Earth's field may read."""
@@ -48,9 +51,9 @@ _COUNTS = 32.8
 
 class Scale(NamedTuple):
     factor: float = 1.0
-    """What a least size in µT is multiplied by."""
+    """What a least size in µT, or for power in W, is multiplied by."""
     unit: str = ""
-    """Empty if the data is no motion sensor's."""
+    """Empty if the data is neither motion nor power."""
     assumed: bool = False
 
 
@@ -60,7 +63,7 @@ def scale_of(quantity: Quantity, unit: str, values: Floats) -> Scale:
     # "g" is gauss to a magnetometer, and "G" is gravity to an accelerometer.
     if spelt := next((name for name in units if name.lower() == unit.lower()), None):
         return Scale(units[spelt], spelt)
-    if other := next((table for table in UNITS.values() if unit in table), None):
+    if other := next((table for table in (*UNITS.values(), WATTS) if unit in table), None):
         return Scale(other[unit], unit)
     if not units:
         return Scale()

@@ -18,7 +18,21 @@ NAMES = {
     "mg": ["acc_x[mg]"],
     "rad/s": ["wx (rad/s)", "gyro_x_rad_s", "Gyro x (rad/sec)"],
     "°/s": ["Gyroscope X (deg/s)", "gyro_x_dps", "AsX(°/s)", "gyro_x_deg_per_s"],
-    "": ["x", "g", "magnetic_field.x", "acc_x", "LIGHT (lux)", "sensor_t", "Time (ms)", ""],
+    "W": ["power", "ENERGY.Power", "switch:0.apower", "sensor.washer_power", "Load (W)", "power_w", "ActivePower"],
+    "kW": ["Power (kW)", "power_kw"],
+    "": [
+        "power_factor",
+        "quat_w",
+        "Power (dBm)",
+        "x",
+        "g",
+        "magnetic_field.x",
+        "acc_x",
+        "LIGHT (lux)",
+        "sensor_t",
+        "Time (ms)",
+        "",
+    ],
 }
 
 

@@ -28,3 +28,5 @@ class Plan:
     """The value at rest, if it is known."""
     above_noise: bool = False
     """Whether the sensor's noise is known to be under `min_size`, so that anything larger is movement."""
+    rests_low: bool = False
+    """Whether rest is always the level nearest to zero, as it is for power."""

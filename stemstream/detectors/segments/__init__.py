@@ -5,10 +5,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from ..core.base import SegmentEngine
 from ..core.plan import Plan
+from .departures import Departures
 from .movements import Movements
 from .pulses import Pulses
 
-Shape: TypeAlias = Literal["movement", "pulse", "burst"]
+Shape: TypeAlias = Literal["movement", "pulse", "burst", "departure"]
 
 
 class Entry(NamedTuple):
@@ -16,12 +17,20 @@ class Entry(NamedTuple):
     """Its engine, unless it is made of a method's changes."""
     longest: float
     """The default `max_duration` of a `Segmenter`, in bandwidths."""
+    smooths: bool = True
+    """Whether its engine stands in for dSTEM at a fixed bandwidth. If not, it serves with any method."""
 
 
-SHAPES: dict[str, Entry] = {"movement": Entry(Movements, 1000), "pulse": Entry(Pulses, 30), "burst": Entry(None, 1000)}
+SHAPES: dict[str, Entry] = {
+    "movement": Entry(Movements, 1000),
+    "pulse": Entry(Pulses, 30),
+    "burst": Entry(None, 1000),
+    "departure": Entry(Departures, 1e9, smooths=False),
+}
 
 
 def segment_engine(plan: Plan) -> SegmentEngine | None:
     """The engine that finds a plan's segments in the samples. Without one, any segments are bursts of changes."""
-    make = SHAPES[plan.segments].make if plan.segments else None
-    return make(plan) if make and plan.method == "dstem" and plan.bandwidth != "auto" and not plan.prices else None
+    shape = SHAPES[plan.segments or "burst"]
+    plain = plan.method == "dstem" and plan.bandwidth != "auto" and not plan.prices
+    return shape.make(plan) if shape.make and (plain or not shape.smooths) else None
