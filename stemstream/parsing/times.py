@@ -90,7 +90,7 @@ class Stamp(NamedTuple):
 
 def split_time(text: str) -> Stamp:
     text = text.strip()
-    if not (match := _CLOCK.search(text) or _respelt(text)):
+    if not (match := _CLOCK.search(text, max(text.find(":") - 2, 0)) or _respelt(text)):
         return Stamp(text)
     hours, minutes, seconds, mark, fraction, half, utc, sign, zone_hours, zone_minutes = match.groups()
     hour = int(hours) % 12 + 12 * (half.lower() == "p") if half else int(hours)
@@ -101,7 +101,7 @@ def split_time(text: str) -> Stamp:
     zone = (int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))) if sign else 0
     zone += 60 * ABBREVIATIONS.get(utc.upper(), 0) if utc else 0
     clock = 3600 * hour + 60 * (int(minutes) - zone) + int(seconds or 0) + part
-    return Stamp(re.sub(r"(?<=\d)[Tt]$", "", match.string[: match.start()].rstrip("_, ")), clock, bool(utc or sign))
+    return Stamp(match.string[: match.start()].rstrip("Tt_").rstrip(", "), clock, bool(utc or sign))
 
 
 def _respelt(text: str) -> re.Match[str] | None:
@@ -151,6 +151,8 @@ def midnight(text: str, order: DateOrder | None) -> float:
 
 
 def _year_month_day(text: str, order: DateOrder | None) -> tuple[int, int, int]:
+    if match := re.fullmatch(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]", text):
+        return int(match[1]), int(match[2]), int(match[3])
     if re.fullmatch(r"(19|20)\d{6}", text):
         return int(text[:4]), int(text[4:6]), int(text[6:])
     if match := _NUMERIC.fullmatch(text):

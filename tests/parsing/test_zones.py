@@ -5,7 +5,7 @@ import pytest
 
 from stemstream.parsing.input_options import Reading
 from stemstream.parsing.times import parse_time
-from stemstream.parsing.zones import WallClock
+from stemstream.parsing.zones import WallClock, zone_in
 
 
 def unix(*parts):
@@ -59,3 +59,38 @@ def test_a_zone_serves_only_times_that_name_none(text, zone, hour):
 def test_an_unknown_zone_is_refused(name):
     with pytest.raises(ValueError, match="such as Europe/Berlin"):
         Reading(timezone=name)
+
+
+@pytest.mark.parametrize(
+    ("name", "hour"),
+    [
+        ("Date Time, GMT-04:00", 16),
+        ("Time (UTC+5:30)", 6.5),
+        ("Date-Time (CEST)", 10),
+        ("Date-Time (PST/PDT)", 19),
+        ("time [Europe/London]", 11),
+        ("time_utc", 12),
+    ],
+)
+def test_a_columns_name_gives_its_zone(name, hour):
+    assert parse_time("2025-07-01 12:00", None, WallClock(zone_in(name))) == unix(2025, 7, 1) + 3600 * hour
+
+
+@pytest.mark.parametrize("name", ["Date/Time", "Time (CST)", "west time", "Time (s)"])
+def test_a_name_that_gives_no_sure_zone_gives_none(name):
+    assert zone_in(name) is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2025-07-01 08:00:00 EDT",
+        "2025-07-01 14:00:00 +0200 CEST",
+        "2025-07-01 14:00 GMT+2",
+        "Tue Jul 01 2025 14:00:00 GMT+0200 (Central European Summer Time)",
+        "Tue Jul  1 12:00:00 UTC 2025",
+        "20250701T140000+0200",
+    ],
+)
+def test_a_time_may_name_its_zone_in_many_ways(text):
+    assert parse_time(text, None, WallClock("Asia/Tokyo")) == unix(2025, 7, 1, 12)

@@ -7,6 +7,8 @@ import numpy as np
 from ...detectors.core.compiled import Floats
 
 _FEWEST_ROWS = 3
+_ENOUGH_ROWS = 20
+"""To doubt that the usual order is what it seems."""
 _STRAY_ROWS = 0.02
 """The share of bars whose high or low may be wrong, as in real histories."""
 _WIDEST = 0.25
@@ -16,7 +18,7 @@ _CONTINUITY = 0.7
 _USUAL = (0, 1, 2, 3)
 
 
-def close_among(columns: list[Floats], *, newest_first: bool) -> int | None:
+def close_among(columns: list[Floats], *, newest_first: bool | None) -> int | None:
     """The position of the close, if four neighbours are an open, a high, a low and a close in some order."""
     for start in range(len(columns) - 3):
         bars = np.column_stack(columns[start : start + 4])[:: -1 if newest_first else 1]
@@ -26,7 +28,8 @@ def close_among(columns: list[Floats], *, newest_first: bool) -> int | None:
             if first < second and _are_bars(bars[:, order], usual=order == _USUAL and start + 4 < len(columns)):
                 opens, closes = bars[:, first], bars[:, second]
                 turned = np.abs(closes[1:] - opens[:-1]).sum() < _CONTINUITY * np.abs(opens[1:] - closes[:-1]).sum()
-                return start + (first if turned and (order != _USUAL or len(bars) > 20) else second)
+                sure = newest_first is not None and (order != _USUAL or len(bars) >= _ENOUGH_ROWS)
+                return start + (first if turned and sure else second)
     return None
 
 

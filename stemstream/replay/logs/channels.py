@@ -18,6 +18,7 @@ from .table import Table
 _ROW_NUMBERS = {"", "index", "id", "n", "no", "row", "rownames", "sample", "seq", "unnamed0"}
 _COUNTERS = re.compile(r"(record|count(er)?|seq(uence)?|sample|entry|line|scan|index)(id|no|number|level0)?$")
 """Names that are those of row numbers if the column counts by one."""
+_CALIBRATED = {"cal", "calib", "calibrated"}
 _AXES = ("x", "y", "z")
 
 
@@ -44,7 +45,7 @@ def asked_for(table: Table, file_sensor: str, reading: Reading) -> Channels:
     return _plain(table, columns, vocabulary.quantity_among(names))
 
 
-def chosen(table: Table, free: list[int], file_sensor: str, reading: Reading, *, newest_first: bool) -> Channels:
+def chosen(table: Table, free: list[int], file_sensor: str, reading: Reading, *, newest_first: bool | None) -> Channels:
     """From among the `free` columns, which hold numbers and are neither times nor the names of streams."""
     if table.dialect.channels and (columns := list(range(len(table.names)))[table.dialect.channels]):
         return Channels(columns, tuple(table.names[k] for k in columns), unit=table.dialect.unit)
@@ -98,29 +99,32 @@ def _triples(table: Table, among: list[int]) -> list[tuple[str, list[int]]]:
     return found
 
 
+def _sensors(table: Table, free: list[int], file_sensor: str, wanted: str) -> list[tuple[str, list[int]]]:
+    """Each set of axes that is worth reading, with its sensor. The file's name or the user's word may supply that."""
+    known = file_sensor if file_sensor == wanted or vocabulary.is_sensor(file_sensor) else ""
+    groups = [(sensor or known or wanted, axes) for sensor, axes in _triples(table, free)]
+    # Gravity.csv may say no more of its columns than "X (m/s²)".
+    if len(groups) == 1 and known == wanted != "":
+        [(sensor, axes)] = groups
+        return [(known if vocabulary.quantity_of(known) == vocabulary.quantity_of(sensor) else sensor, axes)]
+    # An app that could not calibrate a sensor writes zeros, and then the uncalibrated twin is all there is.
+    present = {sensor for sensor, _ in groups}
+    return [
+        (sensor, axes)
+        for sensor, axes in groups
+        if f"{sensor} uncalibrated" not in present or any(table.numbers(k).any() for k in axes)
+    ]
+
+
 def _by_sensor(table: Table, free: list[int], file_sensor: str, reading: Reading) -> Channels | None:
     """None if the table has no sensor's axes, and none was asked for."""
     wanted = vocabulary.sensor_of(reading.sensor or "")
-    known = file_sensor if file_sensor == wanted or vocabulary.is_sensor(file_sensor) else ""
-    groups = [(sensor or known or wanted, axes) for sensor, axes in _triples(table, free)]
-    if len(groups) == 1 and known == wanted != "":  # Gravity.csv may say no more of its columns than "X (m/s²)".
-        groups = [
-            (
-                known if vocabulary.quantity_of(known) == vocabulary.quantity_of(groups[0][0]) else groups[0][0],
-                groups[0][1],
-            )
-        ]
-    # An app that could not calibrate a sensor writes zeros, and then the uncalibrated twin is all there is.
-    twins = {sensor.removesuffix(" uncalibrated") for sensor, _ in groups if sensor.endswith(" uncalibrated")}
-    groups = [
-        (sensor, axes) for sensor, axes in groups if sensor not in twins or any(table.numbers(k).any() for k in axes)
-    ]
-    picked = vocabulary.pick_sensor((sensor for sensor, _ in groups), reading.sensor)
+    groups = _sensors(table, free, file_sensor, wanted)
+    sensors = [sensor for sensor, _ in groups]
+    picked = vocabulary.pick_sensor(sensors, reading.sensor)
     fitting = [axes for sensor, axes in groups if sensor == picked]
-    calibrated = [
-        axes for axes in fitting if {"cal", "calib", "calibrated"} & set(vocabulary.words(table.names[axes[0]]))
-    ]
-    if len(fitting := calibrated or fitting) == 1:
+    fitting = [axes for axes in fitting if _CALIBRATED & set(vocabulary.words(table.names[axes[0]]))] or fitting
+    if len(fitting) == 1:
         return _sensor(table, fitting[0], picked or "", file_sensor)
     if fitting:
         raise SetupError(
@@ -131,17 +135,14 @@ def _by_sensor(table: Table, free: list[int], file_sensor: str, reading: Reading
         return _plain(table, single, "other")
     if not groups and (not reading.sensor or wanted == file_sensor):
         return None
-    sensors = [sensor for sensor, _ in groups]
-    lone = next((sensor for sensor in sensors if sensors.count(sensor) == 1 and vocabulary.is_sensor(sensor)), None)
-    example = (
-        f"--sensor {shlex.quote(lone)}"
-        if lone
-        else f"--columns {table.as_option(groups[0][1] if groups else free[:1])}"
-    )
+
+    if lone := [sensor for sensor in sensors if sensors.count(sensor) == 1 and vocabulary.is_sensor(sensor)]:
+        example = f"--sensor {shlex.quote(lone[0])}"
+    else:
+        example = f"--columns {table.as_option(groups[0][1] if groups else free[:1])}"
     have = ", ".join(dict.fromkeys(sensor or "x, y, z" for sensor in sensors)) or table.listing(free)
-    raise SetupError(
-        f"{table.name} has no {wanted or vocabulary.MAGNETOMETER}, but has {have}; choose, as in {example}"
-    )
+    lacking = wanted or vocabulary.MAGNETOMETER
+    raise SetupError(f"{table.name} has no {lacking}, but has {have}; choose, as in {example}")
 
 
 def _numbers_the_rows(table: Table, position: int) -> bool:
@@ -158,7 +159,7 @@ def _counts(table: Table, position: int) -> bool:
     return not len(steps) or bool((steps == 1).mean() > 0.5)
 
 
-def _close(table: Table, among: list[int], newest_first: bool) -> Channels | None:
+def _close(table: Table, among: list[int], newest_first: bool | None) -> Channels | None:
     """Bars whose names are missing, or in a language that is not known."""
     if any({"min", "max", "avg", "mean"} & set(vocabulary.words(table.names[k])) for k in among):
         return None

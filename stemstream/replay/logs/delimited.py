@@ -89,7 +89,7 @@ class Delimited(Table):
             self._first = above[0][0]  # A serial capture begins in the middle of a line.
 
     def _fits(self, cells: list[str]) -> bool:
-        return len(cells) >= self._needed and filled(cells) <= len(self.names)
+        return len(cells) >= (self.dialect.fewest_cells or self._needed) and filled(cells) <= len(self.names)
 
     def _is_header(self, cells: list[str]) -> bool:
         """Files that were joined end to end repeat it."""

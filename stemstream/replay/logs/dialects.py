@@ -28,6 +28,8 @@ class Dialect:
     """What the lines are, from the one with the sign to the first row: "names", "units", or "" for neither."""
     names: str = ""
     """Those of a file that has no header."""
+    fewest_cells: int = 0
+    """In a whole row, where the last may be left out."""
     grouped: bool = False
     """Whether an empty column is the title of those after it."""
     channels: slice | None = None
@@ -39,7 +41,7 @@ class Dialect:
     units: Mapping[str, str] = field(default_factory=dict)
     """Each sensor's, where the header gives none."""
     ticks: Mapping[str, tuple[TimeUnit, float]] = field(default_factory=dict)
-    """What one count is, in the time columns with these names: a unit, and how many of it."""
+    """What one count is, in the time columns whose names end so: a unit, and how many of it."""
     time: str = ""
     """The column that dates each row, among many that date one sensor's part of it."""
     stream: str = ""
@@ -50,6 +52,9 @@ class Dialect:
     """Words that stand for a value."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """What is known of the feed, beneath the user's own settings."""
+
+    def tick(self, column_name: str) -> tuple[TimeUnit, float] | None:
+        return next((tick for ending, tick in self.ticks.items() if column_name.endswith(ending)), None)
 
 
 def _row(*cells: str) -> str:
@@ -62,7 +67,7 @@ _NUMBER, _UNIX, _FLAG = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?", r"\d{13}|\d{16}", r"(?i
 DIALECTS = {
     "Arduino serial monitor": Dialect(r"^\d\d:\d\d:\d\d\.\d{3} -?> ", stamp=r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?"),
     "Tera Term and minicom": Dialect(r"^\[[\d -]*\d:\d\d:[\d.]+\] ", stamp=r"\[([\d -]*\d:\d\d:[\d.]+)\] ?"),
-    "Campbell TOA5": Dialect(r'^"?TOA5\b', header=("", "names", "units", "")),
+    "Campbell TOA5": Dialect(r'^"?TOA5\b', header=("", "names", "units", ""), time="TIMESTAMP"),
     # Its first three components are XYZ, HDZ or HEZ. It is sampled too slowly for gestures.
     "IAGA-2002": Dialect(
         r"^DATE\s+TIME\s+DOY\s",
@@ -89,6 +94,7 @@ DIALECTS = {
     "SensorLog": Dialect(
         r"\bloggingTime\b|Timestamp_sinceReboot",
         time="loggingTime",
+        ticks={"Timestamp_sinceReboot": ("s", 1)},
         sensors={
             "magnetometer": "magnetometer uncalibrated",
             "gyroRotation": "gyroscope uncalibrated",
@@ -98,6 +104,7 @@ DIALECTS = {
     ),
     "Sensor Logger": Dialect(r"\bseconds_elapsed\b", units=_ANDROID_UNITS),
     "HyperIMU": Dialect(r"\A@ ?HyperIMU", units=_ANDROID_UNITS),
+    "Stooq": Dialect(r"^Data\W+Otwarcie\W", fewest_cells=5),
     "HistData ticks": Dialect(_row(r"\d{8} \d{9}", *[_NUMBER] * 3), names="time bid ask volume"),
     "MetaTrader 4": Dialect(
         _row(r"\d+[-./]\d+[-./]\d+", r"\d\d?:[\d:]+", *[_NUMBER] * 5), names="date time open high low close volume"

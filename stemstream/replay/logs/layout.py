@@ -9,7 +9,8 @@ from ...stream.errors import SetupError
 from . import channels
 from .channels import Channels
 from .table import ENOUGH, Table, choose_sensor, mostly
-from .time_columns import TimeColumns, runs_backwards
+from .time_clues import runs_backwards
+from .time_columns import TimeColumns
 from .timing import Timing
 
 

@@ -72,7 +72,9 @@ class Table(ABC):
         """The column that a user means."""
         if wanted in self.written and wanted not in self.names:
             return self.written.index(wanted)
-        return vocabulary.find(self.names, wanted)
+        found = vocabulary.find(self.names, wanted)
+        # A unit may also follow a comma, as in "Temp, °C".
+        return vocabulary.find([name.partition(",")[0] for name in self.names], wanted) if found is None else found
 
     def as_option(self, positions: Sequence[int]) -> str:
         """These columns as they can be typed after an option: by name, or by number where a name would not serve."""

@@ -8,17 +8,16 @@ import numpy as np
 
 from ...detectors.core.compiled import Floats
 from ...parsing import numbers, vocabulary
-from ...parsing.input_options import DecimalMark, Reading, TimeUnit
-from ...parsing.times import DAY, in_seconds, is_unix, possible_orders, split_time, unix_seconds, unix_unit
+from ...parsing.input_options import DecimalMark, Reading
+from ...parsing.times import in_seconds, is_unix, possible_orders, split_time, unix_unit
 from ...parsing.zones import zone_in
 from ...stream.counts import log
 from ...stream.errors import SetupError
 from .date_order import date_order
-from .table import ENOUGH, Table, is_moment, mostly
+from .table import Table, is_moment, mostly
+from .time_clues import advance, are_day_numbers, finite, fraction_unit, kind_of, middle, runs_backwards, unit_by_size
 from .timing import Count, DateParts, DayNumber, SecondsAndFraction, Text, Timing
 
-_SENSOR_STEPS = (0.00105, 0.5)
-"""Seconds between a motion sensor's samples. The range is under a thousandfold, so only one unit can fit it."""
 _CLOCKLIKE = 0.5
 """A column that moves one way in more than this share of the rows keeps time."""
 _LAGGARD = 0.25
@@ -33,7 +32,7 @@ class TimeColumns:
 
     def __init__(self, table: Table, reading: Reading) -> None:
         self._table, self._reading = table, reading
-        self._kinds = [_kind(table, k) for k in range(len(table.names))]
+        self._kinds = [kind_of(table, k) for k in range(len(table.names))]
         self._named = [k for k in self._of_kind("number") if vocabulary.is_time(table.names[k])]
         self._given = self._asked_for() if reading.time_column and not reading.untimed else None
 
@@ -47,14 +46,15 @@ class TimeColumns:
     @property
     def measurements(self) -> list[int]:
         """The columns that are named like times but rise and fall beside a real one: T, or a response time."""
-        if not any(_advance(self._roughly(each)) > _CLOCKLIKE for each in self._candidates):
+        if not any(advance(self._roughly(each)) > _CLOCKLIKE for each in self._candidates):
             return []
         named = {k: self._table.numbers(k) for k in self._named}
-        return [k for k, values in named.items() if _advance(values) < _CLOCKLIKE and (np.diff(values) < 0).any()]
+        return [k for k, values in named.items() if advance(values) < _CLOCKLIKE and (np.diff(values) < 0).any()]
 
     @property
-    def run_backwards(self) -> bool:
-        return bool(self._candidates) and runs_backwards(self._roughly(self._candidates[0]))
+    def run_backwards(self) -> bool | None:
+        """None if there are no times to tell."""
+        return runs_backwards(self._roughly(self._candidates[0])) if self._candidates else None
 
     def timing(self, channels: list[int], mark: DecimalMark, *, sensor: bool) -> Timing | None:
         """`sensor` says that the channels are a motion sensor's, which tells much about their rate."""
@@ -77,24 +77,22 @@ class TimeColumns:
             return Text(columns, calendar=kind != "clock", zone=zone, order=order)
 
         mark = reading.decimal or numbers.evident_mark(table.column(columns[0])) or mark
-        values = _finite(table.numbers(columns[0], mark))
+        values = finite(table.numbers(columns[0], mark))
         label = table.names[columns[0]] if table.headed else ""
-        if len(columns) == 2 and (fraction := _fraction_unit(table.names[columns[1]])):
+        if len(columns) == 2 and (fraction := fraction_unit(table.names[columns[1]])):
             return SecondsAndFraction(columns, is_unix(values[0]), "s", mark=mark, fraction=fraction)
         unit, scale = reading.time_unit or vocabulary.time_unit(label), 1.0
-        if not unit and label in table.dialect.ticks:
-            unit, scale = table.dialect.ticks[label]
-        if not unit and _are_day_numbers(values, label):
+        if not unit and (tick := table.dialect.tick(label)):
+            unit, scale = tick
+        if not unit and are_day_numbers(values, label):
             log.info(
                 f"{table.name}: {label!r} is taken to hold a spreadsheet's day numbers; --time-unit overrules that"
             )
             return DayNumber(columns[:1], True, "d", zone, mark=mark)
-        if not (unit := unit or _unit(values, table.name, label, sensor)):
+        if not (unit := unit or unit_by_size(values, table.name, label, sensor)):
             return None
-        calendar = bool(len(values)) and is_unix(in_seconds(float(np.median(values)) * scale, unit))
-        mixed = (
-            calendar and not reading.time_unit and unit == unix_unit(float(np.quantile(values, 0.5, method="lower")))
-        )
+        calendar = is_unix(in_seconds(middle(values) * scale, unit))
+        mixed = calendar and not reading.time_unit and unit == unix_unit(middle(values))
         return Count(columns[:1], calendar, unit, mark=mark, scale=scale, any_unix_unit=mixed)
 
     def holds_times(self, position: int) -> bool:
@@ -134,9 +132,9 @@ class TimeColumns:
         return found or [[k] for k in named] or self._unnamed()
 
     def _has_unit(self, position: int) -> bool:
-        name, values = self._table.names[position], _finite(self._table.numbers(position))
+        name, values = self._table.names[position], finite(self._table.numbers(position))
         return bool(
-            vocabulary.time_unit(name) or name in self._table.dialect.ticks or (len(values) and unix_unit(values[0]))
+            vocabulary.time_unit(name) or self._table.dialect.tick(name) or (len(values) and unix_unit(values[0]))
         )
 
     def _with_fraction(self, position: int) -> list[int]:
@@ -145,12 +143,12 @@ class TimeColumns:
         if vocabulary.time_unit(table.names[position]) not in ("s", None):
             return [position]
         for other in (position + 1, position - 1):
-            if other in self._of_kind("number") and (unit := _fraction_unit(table.names[other])):
+            if other in self._of_kind("number") and (unit := fraction_unit(table.names[other])):
                 whole, over = table.numbers(position), in_seconds(table.numbers(other), unit)
                 if (
-                    not (_finite(whole) % 1).any()
-                    and (_finite(over) < 1).all()
-                    and _advance(whole + over) >= _advance(whole)
+                    not (finite(whole) % 1).any()
+                    and (finite(over) < 1).all()
+                    and advance(whole + over) >= advance(whole)
                 ):
                     return [position, other]
         return [position]
@@ -162,7 +160,7 @@ class TimeColumns:
             if (at := next((k for k in free if k not in parts and re.fullmatch(pattern, free[k])), None)) is None:
                 break
             parts.append(at)
-        return parts if len(parts) > 2 and (_finite(self._table.numbers(parts[0])) > 1000).all() else []
+        return parts if len(parts) > 2 and (finite(self._table.numbers(parts[0])) > 1000).all() else []
 
     def _unnamed(self) -> list[list[int]]:
         """A first column that counts up, in a table that names no time."""
@@ -176,7 +174,7 @@ class TimeColumns:
         is_channel = 0 in map(table.find, self._reading.columns or ())
         if (table.headed and table.names[0]) or is_channel or self._of_kind("number")[:2][:-1] != [0]:
             return []
-        values = _finite(table.numbers(0))
+        values = finite(table.numbers(0))
         steps = np.diff(values)
         newest_first = len(steps) and unix_unit(values[0]) and (steps <= 0).all()
         return (
@@ -189,14 +187,14 @@ class TimeColumns:
         """The candidates, less those that stand still, wander, or have lost their last digits."""
         table, found = self._table, self._candidates
         rounded = [each for each in found if mostly([bool(_ROUNDED.fullmatch(c)) for c in table.column(each[0])])]
-        advances = [_advance(self._roughly(each)) for each in found]
+        advances = [advance(self._roughly(each)) for each in found]
         if found and rounded == found and max(advances) < _CLOCKLIKE:
             log.warning(
                 f"{table.name}: the times in {table.names[found[0][0]]!r} were rounded to"
                 f" {table.column(found[0][0])[0]}, as a spreadsheet does, so the rows are read without times"
             )
             return []
-        sound = [each for each, advance in zip(found, advances, strict=True) if advance >= _LAGGARD * max(advances)]
+        sound = [each for each, share in zip(found, advances, strict=True) if share >= _LAGGARD * max(advances)]
         return sorted(sound, key=lambda each: each in rounded)
 
     def _roughly(self, columns: list[int]) -> Floats:
@@ -205,7 +203,7 @@ class TimeColumns:
         if len(columns) > 2:
             return DateParts(columns).of_rows(table.head)
         if self._kinds[columns[0]] == "number":
-            fraction = _fraction_unit(table.names[columns[-1]]) if len(columns) == 2 else None
+            fraction = fraction_unit(table.names[columns[-1]]) if len(columns) == 2 else None
             return table.numbers(columns[0]) + (in_seconds(table.numbers(columns[1]), fraction) if fraction else 0)
         days = {split_time(cell).day for cell in table.column(columns[0]) if is_moment(cell)}
         orders = [order for day in days for order in possible_orders(day)]
@@ -225,82 +223,9 @@ class TimeColumns:
         dates = next((each for each in candidates if self._kinds[each[0]] == "moment"), None)
         if not dates or not (calendar := self.timing_of(dates)):
             return timing
-        offsets = _finite(calendar.of_rows(self._table.head) - timing.of_rows(self._table.head))
+        offsets = finite(calendar.of_rows(self._table.head) - timing.of_rows(self._table.head))
         if not len(offsets):
             return timing
         # The first rows may come before the sensor has reported at all.
-        usual = np.quantile(offsets, 0.5, method="lower")
+        usual = middle(offsets)
         return replace(timing, calendar=True, offset=float(offsets[np.abs(offsets - usual) < 1][0]))
-
-
-def _kind(table: Table, position: int) -> str:
-    """ "date", "clock", "moment" (both), "number", or "" for text."""
-    cells, name = table.column(position)[:ENOUGH], table.names[position]
-    if table.is_numeric(position):
-        first = position == 0 and not table.headed
-        if not all(cell.isdecimal() and is_moment(cell) for cell in cells):
-            return "number"
-        if {len(cell) for cell in cells} in ({12}, {14}):  # 20260302100000
-            return "moment" if first or vocabulary.is_time(name) else "number"
-        dated = first or "date" in vocabulary.squashed(name) or vocabulary.squashed(name) in ("data", "datum", "fecha")
-        return "date" if dated and all(len(cell) == 8 for cell in cells) else "number"
-    if not mostly([is_moment(cell) for cell in cells]):
-        return ""
-    stamps = [split_time(cell) for cell in cells if is_moment(cell)]
-    return "date" if all(stamp.clock is None for stamp in stamps) else "moment" if stamps[0].day else "clock"
-
-
-def _finite(values: Floats) -> Floats:
-    return values[np.isfinite(values)]
-
-
-def _advance(times: Floats) -> float:
-    """The share of rows in which the time moves its usual way, less the share in which it moves the other."""
-    steps = np.sign(np.diff(_finite(times)))
-    return abs(float(steps.sum())) / max(len(times) - 1, 1)
-
-
-def runs_backwards(times: Floats) -> bool:
-    return bool(np.sign(np.diff(_finite(times))).sum() < 0)
-
-
-def _fraction_unit(name: str) -> TimeUnit | None:
-    unit = vocabulary.time_unit(name)
-    return unit if unit in ("ms", "us", "ns") else None
-
-
-def _are_day_numbers(values: Floats, label: str) -> bool:
-    """From 1927 to 2119. Unless they are called dates, they must have long decimals that make round times."""
-    if not len(values) or not 1e4 < values.min() <= values.max() < 8e4:
-        return False
-
-    def whole(count: float, within: float) -> bool:
-        return bool((np.abs(values * count - np.round(values * count)) < within).all())
-
-    on_the_clock = len(values) > 3 and (whole(24 * 60, 0.01) or whole(DAY, 0.001)) and not whole(1e4, 1e-3)
-    return vocabulary.squashed(label).startswith("dat") or on_the_clock
-
-
-def _unit(values: Floats, name: str, label: str, sensor: bool) -> TimeUnit | None:
-    """None if the column only counts the rows."""
-    unix = unix_unit(float(np.quantile(values, 0.5, method="lower"))) if len(values) else None
-    steps = np.abs(np.diff(values))
-    if not label and not unix and len(steps) and (steps == 1).all():
-        return None
-    if not sensor or not steps.any():
-        return unix or "s"
-    if unix and not np.array_equal(unix_seconds(values, unix), in_seconds(values, unix)):
-        return unix
-    step = float(steps[steps <= 1000 * np.median(steps[steps > 0])].mean())
-    fitting: list[TimeUnit] = [
-        unit for unit in ("s", "ms", "us", "ns") if _SENSOR_STEPS[0] <= in_seconds(step, unit) <= _SENSOR_STEPS[1]
-    ]
-    what = f"{name}: the times{f' in {label!r}' if label else ''} step by {step:.4g}"
-    if unix and (in_seconds(step, unix) <= 2 or not fitting):
-        return unix
-    if step <= 1 and not unix:
-        return "s"
-    if unix or not fitting:
-        raise SetupError(f"{what}, which fits more than one unit; say which with --time-unit s, ms, us or ns")
-    log.info(f"{what}, so they are taken to be in {fitting[0]}; --time-unit overrules that")
-    return fitting[0]

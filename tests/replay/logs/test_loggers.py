@@ -124,7 +124,7 @@ LOGS = {
         ONE,
     ),
     "seconds, then milliseconds": (
-        rows("unix,value", lambda k, t: f"{(UNIX + 60 * k) * (1000 if k > 25 else 1)},{400 + k}"),
+        rows("unix,value", lambda k, t: f"{(UNIX + 60 * k) * (1000 if k >= 20 else 1)},{400 + k}"),
         ONE,
     ),
     "a rounded time beside good ones": (
@@ -226,12 +226,28 @@ LOGS = {
         json.dumps([sensorlog(k, BEGAN + timedelta(seconds=k / 48), 0) for k in range(40)], indent=1),
         AXES | {"start": START, "time_columns": ["magnetometerTimestamp_sinceReboot(s)"]},
     ),
+    "sensorlog, thinned out and with no units": (
+        json.dumps(
+            [
+                {key.partition("(")[0]: value for key, value in sensorlog(k, BEGAN + timedelta(seconds=2 * k)).items()}
+                | {"motionTimestamp_sinceReboot": 5000 + 2 * k}
+                for k in range(40)
+            ]
+        ),
+        AXES | {"start": START, "rate": 0.5, "time_columns": ["motionTimestamp_sinceReboot"]},
+    ),
     "calibrated beside plain": (
         rows("t,mag_x,mag_y,mag_z,mag_cal_x,mag_cal_y,mag_cal_z", lambda k, t: f"{k / 50},1,2,3,{328 + k},334,410"),
         AXES,
     ),
     "histdata": (bars("{t:%Y%m%d %H%M%S};{o};{h};{l};{c};0"), CLOSE),
     "histdata ticks": (bars("{t:%Y%m%d %H%M%S}000,{c},{h},0"), CLOSE),
+    "stooq, with some volumes left out": (
+        bars("{t},{o},{h},{l},{c},70", "Data,Otwarcie,Najwyzszy,Najnizszy,Zamkniecie,Wolumen").replace(
+            "5,70\n", "5\n", 5
+        ),
+        CLOSE,
+    ),
     "kraken": (bars("{u},{o},{h},{l},{c},2.5,72"), CLOSE),
     "kraken, one trade a bar": (bars("{u},{c},{c},{c},{c},2.5,1"), CLOSE),
     "bars with no volume": (bars("{t},{o},{h},{l},{c}"), CLOSE),
@@ -288,7 +304,7 @@ def test_the_option_that_a_refusal_suggests_works_as_printed(inspect, name):
     assert inspect(DOUBTS[name], *shlex.split(error[error.index(" --") :])).facts["samples"] >= 20
 
 
-@pytest.mark.parametrize("columns", ['"Temp, °C","RH, %"', "Temp, °C,RH, %", "2,3"])
+@pytest.mark.parametrize("columns", ['"Temp, °C","RH, %"', "Temp, °C,RH, %", "2,3", "temp,rh"])
 def test_a_name_with_a_comma_can_be_given(inspect, columns):
     facts = inspect(DOUBTS["a name with a comma"], "--columns", columns).facts
     assert (facts["channels"], facts["first"]) == (["Temp, °C", "RH, %"], [20, 50])

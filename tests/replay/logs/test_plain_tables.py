@@ -31,6 +31,7 @@ PATTERNS = [
     "%Y-%m-%d %H:%M:%S UTC",
     "%Y-%m-%d_%H-%M-%S",
     "%Y/%m/%d %H:%M:%S",
+    "%Y年%m月%d日 %H:%M",
     "%Y%m%d %H%M%S",
     "%Y%m%dT%H%M%SZ",
     "%Y%m%d%H%M%S",
@@ -78,7 +79,7 @@ def test_a_plain_table_reads_back(tmp_path, spell, kind, count, width, delimiter
         write(["date", "time"][-len(spell(BEGAN)) :], ["value"] if width == 1 else "xyz")
     for time, row in list(zip(times, values.tolist(), strict=True))[:: -1 if flags["reversed"] else 1]:
         write(spell(time), [repr(value).replace(".", "," if flags["comma"] else ".") for value in row])
-    (tmp_path / "log.csv").write_text(text.getvalue())
+    (tmp_path / "log.csv").write_text(text.getvalue(), "utf-8")
 
     with Log(tmp_path / "log.csv", Reading(), tally := Tally()) as log:
         [batch] = log
