@@ -4,28 +4,35 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 Kind: TypeAlias = Literal["jump", "slope"]
+"""The changes of level."""
+ChangeKind: TypeAlias = Literal["jump", "slope", "pattern"]
+Feature: TypeAlias = Literal["loudness", "rhythm", "shape", "correlation"]
 Direction: TypeAlias = Literal["up", "down"]
 Reason: TypeAlias = Literal["quiet", "gap", "stall", "limit", "stop"]
 
 
 @dataclass(frozen=True, slots=True)
 class Change:
-    """A jump or a slope break.
+    """A jump, a slope break or a change of pattern.
 
     `index` is the first sample after the change, and `detected_index` the sample that settled it.
     `size` is in the data's units for a jump, and in units a sample for a slope break.
     `channel` is the column in which the change is strongest.
     `gradual` says that it was still under way: `index` is then its onset, and `size` the size so far.
+    `feature` is what moved most in a change of pattern, and gives its `size` a meaning. For "loudness" and "rhythm"
+    that is in doublings: 1 is twice as loud or as fast, and -1 half. For "shape" it is the change in skewness, and
+    for "correlation" that in the correlation of two channels.
     """
 
     index: int
     detected_index: int
-    kind: Kind
+    kind: ChangeKind
     direction: Direction
     size: float
     channel: int
     p_value: float
     gradual: bool = False
+    feature: Feature | None = None
 
 
 @dataclass(frozen=True, slots=True)
