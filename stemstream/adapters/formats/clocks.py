@@ -41,6 +41,7 @@ class Waiting(NamedTuple):
 @dataclass
 class _Trial:
     began: float
+    keys: set[str] = field(default_factory=set)
     values: dict[tuple[Any, str], list[float]] = field(default_factory=dict)
     """Of each device and key."""
     waiting: list[Waiting] = field(default_factory=list)
@@ -93,18 +94,24 @@ class Clocks:
         if chosen := self.choose(record, keys, origin):
             self._watch(origin, device, chosen, record[chosen])
         elif doubtful := list(self._candidates(record, keys, origin)):
-            trial = self._trials.setdefault(origin, _Trial(time.monotonic()))
-            for key in doubtful:
-                values = trial.values.setdefault((device, key), [])
-                values.append(self._number(record[key]) or 0.0)
-                if (verdict := _advances(values)) is not None:
-                    self._decide(origin, key, verdict)
-        if origin not in self._trials:
-            return [sample]
-        trial = self._trials[origin]
+            return self._try(sample, doubtful, device)
+        # A sample must not overtake those of its own device.
+        if (trial := self._trials.get(origin)) and any((device, key) in trial.values for key in trial.keys):
+            return [*self._end_trial(origin), sample]
+        return [sample]
+
+    def _try(self, sample: Waiting, keys: list[str], device: Any) -> list[Waiting]:
+        record, origin, _ = sample
+        trial = self._trials.setdefault(origin, _Trial(time.monotonic()))
         trial.waiting.append(sample)
+        trial.keys.update(keys)
         self.waiting += 1
-        undecided = any((origin, key) not in self._verdicts for _, key in trial.values)
+        for key in keys:
+            values = trial.values.setdefault((device, key), [])
+            values.append(self._number(record[key]) or 0.0)
+            if (verdict := _advances(values)) is not None:
+                self._decide(origin, key, verdict)
+        undecided = any((origin, key) not in self._verdicts for key in trial.keys)
         return [] if undecided and self.waiting < _MOST_WAITING else self._end_trial(origin)
 
     def overdue(self, patience: float) -> list[Waiting]:

@@ -109,6 +109,8 @@ def flattened(value: dict[str, Any] | list[Any], prefix: str = "", depth: int = 
 
 def joined(batches: list[Batch]) -> list[Batch]:
     """Neighbours that belong together, as one batch."""
+    if len(batches) < 2:
+        return batches
     result = []
     for _, group in groupby(batches, lambda b: (b.stream, b.channels, b.quantity, b.unit, b.times is None, b.sequence)):
         first, *rest = group
@@ -118,3 +120,11 @@ def joined(batches: list[Batch]) -> list[Batch]:
                 first.times = np.concatenate([first.times, *(batch.times for batch in rest)])
         result.append(first)
     return result
+
+
+def joined_by_stream(batches: list[Batch]) -> list[Batch]:
+    """Each stream keeps its own order."""
+    by_stream: dict[str, list[Batch]] = {}
+    for batch in batches:
+        by_stream.setdefault(batch.stream, []).append(batch)
+    return [batch for some in by_stream.values() for batch in (joined(some) if len(some) > 1 else some)]
