@@ -12,7 +12,7 @@ BIN := .venv/bin
 DATA ?=
 LOWEST_TESTS ?= tests/adapters tests/cli tests/parsing tests/replay
 
-.PHONY: demo test test-kafka test-wheel test-lowest lint bench bench-kafka accuracy papers picture
+.PHONY: demo test test-kafka test-wheel test-lowest test-accuracy lint bench bench-kafka accuracy papers picture
 .DEFAULT_GOAL := test
 
 # Standard output carries the events and nothing else, so that it can be piped.
@@ -35,6 +35,9 @@ test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/.venv-lowest/cache
 test-lowest: .venv-lowest/installed
 	.venv-lowest/bin/python -m stemstream demo > /dev/null
 	.venv-lowest/bin/pytest -q -n auto --maxprocesses 4 $(LOWEST_TESTS)
+
+test-accuracy: .venv/dev
+	$(BIN)/python -m benchmarks.accuracy --floors $(DATA)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

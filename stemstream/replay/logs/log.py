@@ -15,6 +15,7 @@ from ...detectors.core.compiled import Floats
 from ...parsing import numbers
 from ...parsing.input_options import LONGEST_NAME, Reading
 from ...parsing.times import DAY
+from ...parsing.units import unit_of
 from ...stream.batch import Batch, Pause
 from ...stream.counts import Tally
 from ...stream.errors import BadData, SetupError
@@ -158,8 +159,13 @@ class Log:
                 mine[:, 1].copy() if timing else None,
                 channels.quantity,
                 bool(timing and timing.calendar),
-                unit=channels.unit,
+                unit=channels.unit or self._unit_in(names[int(number)]),
             )
+
+    def _unit_in(self, stream: str) -> str:
+        """Where one column holds the values of many sensors, only a stream's name says what they are."""
+        generic = self.layout.stream_column is not None and self.layout.channels.names[0].lower() in ("state", "value")
+        return unit_of(stream) if generic else ""
 
     def _look_for_autumn(self, times: Floats) -> None:
         back = times[:-1] - times[1:]

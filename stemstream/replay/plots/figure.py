@@ -16,6 +16,7 @@ from .traces import Take, spans
 
 _CHANNELS = ("#2f6fde", "#e8890c", "#0f9d8f", "#7a5af8", "#c2255c", "#7a8699")
 _INK, _SOFT, _LINE, _SEGMENT, _CHANGE, _ALARM = "#1c2330", "#667085", "#e4e7ec", "#12875a", "#b13fc4", "#d9480f"
+_SCORES = {"movement": "evidence of movement"}
 _BINS = 1400
 _MOST_CANDIDATES = 200
 _NEAR = 0.6
@@ -38,7 +39,7 @@ def draw(takes: Sequence[Take]) -> Figure:
             _shade(each, x, take, labelled=each is axes[0])
         _signal(axes[0], x, take)
         if take.scores is not None:
-            _scores(axes[1], x, take, take.scores)
+            (_distances if take.scored_by == "departure" else _scores)(axes[1], x, take, take.scores)
     return figure
 
 
@@ -193,6 +194,31 @@ def _told(take: Take, above: Array) -> Array:
     return np.isin(stretches, stretches[told & above])
 
 
+def _threshold(axes: Axes, x: Floats, threshold: Floats) -> None:
+    shown = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _BINS)).clip(0, len(x) - 1))
+    style: dict[str, Any] = {"color": _ALARM, "linewidth": 1.2, "dashes": (4, 2.5), "drawstyle": "steps-post"}
+    axes.plot(x[shown], threshold[shown], label="threshold", **style)
+
+
+def _compress(axes: Axes, knee: float) -> None:
+    """An event can be a hundred times as high as its threshold."""
+    axes.set_yscale("function", functions=(lambda y: np.arcsinh(y / knee), lambda y: knee * np.sinh(y)))
+
+
+def _distances(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
+    """A departure lasts while the value is far enough from its rest, so there are no peaks to mark."""
+    (_steps if take.held else _line)(axes, x, scores[:, 0], color=_SOFT, linewidth=0.7)
+    _threshold(axes, x, scores[:, 1])
+    top = 1.3 * np.nanmax(scores, initial=0) or 1.0
+    knee = float(np.median(known)) if len(known := scores[scores[:, 1] > 0, 1]) else top
+    _compress(axes, knee)
+    axes.set_yticks([0, *10.0 ** np.arange(np.floor(np.log10(knee) + 0.3), np.log10(top))])
+    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
+    axes.set_ylim(0, top)
+    axes.set_title("distance from the resting level", loc="left", fontsize=9, color=_SOFT)
+    _legend(axes)
+
+
 def _scores(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
     score, threshold = np.minimum(scores[:, 0], _HIGHEST), scores[:, 1]
     if take.held:  # Nothing happens between reports.
@@ -202,8 +228,7 @@ def _scores(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
         _line(axes, x, score, color=_SOFT, linewidth=0.7)
     if bars := [(x[each.change.index], x[each.known] - x[each.change.index]) for each in take.courses]:
         axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), color=_CHANGE, alpha=0.08, linewidth=0)
-    sparse = slice(None, None, len(x) // _BINS + 1)
-    axes.plot(x[sparse], threshold[sparse], color=_ALARM, linewidth=1.2, dashes=(4, 2.5), label="threshold")
+    _threshold(axes, x, threshold)
     peaks = _one_a_course(_candidates(x, score, threshold, held=take.held), score >= threshold, take)
     above, told = score[peaks] >= threshold[peaks], _told(take, score > threshold)[peaks]
     for label, face, edge, at in (
@@ -213,10 +238,11 @@ def _scores(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
     ):
         if len(at):
             axes.scatter(x[at], score[at], 11, facecolors=face, edgecolors=edge, linewidths=0.7, zorder=3, label=label)
-    # A movement can be dozens of sd high, and the threshold is near four.
-    axes.set_yscale("function", functions=(lambda y: np.arcsinh(y / 4), lambda y: 4 * np.sinh(y)))
+    _compress(axes, 4)
     top = 1.2 * np.nanmax(score, initial=7)
     axes.set_yticks([tick for tick in (0, 2, 4, 10, 30, 100) if tick < top])
     axes.set_ylim(0, top)
-    axes.set_title("smoothed derivative, in sd of the noise", loc="left", fontsize=9, color=_SOFT)
+    axes.set_title(
+        _SCORES.get(take.scored_by, "smoothed derivative, in sd of the noise"), loc="left", fontsize=9, color=_SOFT
+    )
     _legend(axes)

@@ -34,10 +34,12 @@ class Take:
 
     batch: Batch
     scores: Floats | None
-    """The size of the smoothed derivative, and the threshold, in sd of the noise."""
+    """The evidence for an event, and its threshold."""
     events: list[Event]
     held: bool = False
     """Whether each value holds until the next."""
+    scored_by: str = ""
+    """The shape of segment or the method whose scores they are."""
     courses: list[Course] = field(default_factory=list)
 
 

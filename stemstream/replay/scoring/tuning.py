@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...stream import records
+from ...stream import records, units
 from ...stream.counts import Tally
 from ...stream.errors import SetupError
 from ...stream.settings import Seconds, Settings
@@ -16,6 +16,8 @@ from .matching import Trial
 LEAST_LABELS = 6
 _TUNED_SHARE = 0.6
 _FACTORS = (0.7, 1.4, 0.5, 2, 0.25, 4)
+_FIRST_SAMPLES = 100
+"""Those from which a unit is guessed."""
 _MARK = "# Written by stemstream score --tune."
 
 
@@ -28,10 +30,11 @@ def tune(trial: Trial, settings: Settings, tally: Tally) -> tuple[Settings, dict
     cut = float(min(labels[count - 1, -1], labels[count, 0]) + labels[count, 0]) / 2
     events = untuned = trial.events(settings, tally)
     best = trial.score(events, before=cut)["f1"]
-    sizes = _sizes_in(trial, cut)
+    sizes, batch = _sizes_in(trial, cut), trial.batch
+    scale = units.scale_of(batch.quantity, batch.unit, batch.values[:_FIRST_SAMPLES])
     for _ in range(2):
         for name in ("min_size", "bandwidth", "hold", "alpha"):
-            near = _alternatives(name, settings.resolved(trial.batch.quantity), untuned, cut)
+            near = _alternatives(name, settings.resolved(batch.quantity, scale), untuned, cut)
             for value in [*near, *(sizes if name == "min_size" else ())]:
                 try:
                     other = Settings.model_validate(settings.given() | {name: value})

@@ -87,3 +87,19 @@ def test_values_that_hold_are_drawn_as_steps_through_their_silences():
     line = labelled(signal, "power")
     assert (line.get_drawstyle(), line.get_xdata().tolist()) == ("steps-post", times)
     assert labelled(signal, "jump up").get_offsets().tolist() == [[4000, 2000]]
+
+
+def test_a_run_is_shaded_until_its_last_value_ceased_and_scored_against_labels(command, tmp_path):
+    states = [(0, 1), (60, "unavailable"), (70, 1), (120, 3), (180, 1), (240, 1800), (270, 200), (330, 1), (420, 1)]
+    lines = (f"sensor.washer_power,{state},2026-03-02T{at // 60:02}:{at % 60:02}:00.000Z" for at, state in states)
+    history, labels = tmp_path / "history.csv", tmp_path / "labels.csv"
+    history.write_text("\n".join(["entity_id,state,last_changed", *lines, "sensor.hall,20,2026-03-02T00:00:00.000Z"]))
+    signal, distance = plot(history, preset="running", sensor="sensor.washer_power").axes
+    [shaded] = labelled(signal, "segment").get_paths()
+    assert shaded.get_extents().intervalx % 1 * 24 == pytest.approx([4, 5.5], abs=0.01)
+    assert np.nanmax(labelled(distance, "threshold").get_ydata()) == pytest.approx(10, abs=3)
+
+    labels.write_text("start,end\n2026-03-02 04:00,2026-03-02 05:30")
+    score = "score", history, "--labels", labels, "--preset", "running"
+    facts = command(*score, *command(*score).error.split()[-2:]).facts
+    assert (facts["f1"], facts["start_error"]) == (1, 0) and facts["end_error"] < 30
