@@ -21,6 +21,8 @@ from .units import STANDBY, WATTS, Scale
 Preset: TypeAlias = Literal["gesture", "pulse", "activity", "price", "level", "running"]
 EventType: TypeAlias = Literal["start", "end", "change"]
 
+_OF_PATTERNS: tuple[str, ...] = ("pattern",)
+"""Methods whose changes have no size in the data's units, and come far apart."""
 _UNITS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
@@ -96,8 +98,9 @@ class Settings(BaseModel):
         if self.kind and self.method != "mstem":
             raise ValueError("only the mstem method tells kinds of change apart; add --method mstem")
         windowed = METHODS[self.method].bandwidth != "auto" and "bandwidth" in self.model_fields_set
-        if windowed and not isinstance(self.bandwidth, Seconds) and (self.bandwidth == "auto" or self.bandwidth < 2):
-            raise ValueError(f"the bandwidth of {self.method} should be 2 samples or more, got {self.bandwidth}")
+        least, given = METHODS[self.method].least if self.method in _OF_PATTERNS else 2, self.bandwidth
+        if windowed and not isinstance(given, Seconds) and (given == "auto" or given < least):
+            raise ValueError(f"the bandwidth of {self.method} should be {least:g} samples or more, got {given}")
         return self
 
     def given(self) -> dict[str, Any]:
@@ -192,6 +195,9 @@ def _resolved(settings: Settings, _given: frozenset[str], quantity: Quantity) ->
     row, method = PRESETS[preset], METHODS[settings.method]
     if quantity == "gyroscope":
         row = row | {"resting": 0.0}  # Its value is a speed, so a steady turn is movement.
+    if settings.method in _OF_PATTERNS:
+        unfit = ("min_size", "emit", *["bandwidth"] * (preset == "price"))
+        row = {name: value for name, value in row.items() if name not in unfit}
     # A preset's bandwidth is dSTEM's.
     bandwidth = _bandwidth(row.get("bandwidth", method.bandwidth))
     if isinstance(bandwidth, Seconds):
