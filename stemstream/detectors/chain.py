@@ -95,7 +95,9 @@ class Chain:
                 follows = self._detector.follow()
                 self._reporter = Reporter(plan, channels, self._detector.lag, follows=follows, bursts=bursts)
             if plan.prices:
-                self._prices, self._detector.least_step = prices.Prices(channels), 1.0
+                # The walk divides out the very volatility that a change of pattern lies in.
+                self._prices = None if plan.method == "pattern" else prices.Prices(channels)
+                self._detector.least_step = 1.0
         self._engines: dict[str, Engine[Any]] = {
             name: engine for name, engine in (("segmenter", self._segmenter), ("detector", self._detector)) if engine
         }
@@ -122,7 +124,7 @@ class Chain:
         edges = self._segmenter.feed(rows, trace) if self._segmenter else []
         if self._detector is None:
             return cast(list[Found], edges)
-        walk = self._prices.walk(rows) if self._prices else rows
+        walk = self._prices.walk(rows) if self._prices else prices.logarithms(rows) if self._plan.prices else rows
         return self._merged(rows, self._detector.feed(walk, NO_TRACE if self._segmenter else trace), edges)
 
     def flush(self) -> list[Found]:

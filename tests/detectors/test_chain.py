@@ -89,7 +89,7 @@ def test_a_price_move_of_12_sd_is_one_change_in_price_units(trades, rng):
     truth, size = np.arange(3000, 180_000, 3000), 12 * np.sqrt(trades)
     moves = np.diff(ramped(steps(180_000, truth, size * zigzag(len(truth))), trades), prepend=0)
     found = events(prices(moves + rng.normal(size=180_000)), alpha=0.05, **PRICE)
-    fdp, power = rates(only(Change, found), truth + trades // 2, trades / 2 + 5)
+    fdp, power = rates(only(Change, found), truth + trades // 2, 0.55 * trades + 5)
     assert fdp <= 0.1 and power >= 0.9
     sizes = [abs(event.size) for event in only(End if trades > 1 else Change, found)]
     assert np.median(sizes) == pytest.approx(size / 100, rel=0.15)

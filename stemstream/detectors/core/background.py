@@ -49,7 +49,8 @@ _STEADY_SCATTER, _SLOW_MEMORY = 0.025, 2048
 """The relative variance of the quick gauge in steady noise, and the memory of that and of outliers, in samples."""
 
 FEED = record(
-    since="i8",  # the first sample that was not missing
+    channel="i8",
+    since="i8",  # the earliest sample that may be compared with later ones
     anchor="f8",  # the offset of the running sums
     largest="f8",  # of those sums, whose rounding errors must not be taken for changes
     latest="f8",
@@ -78,7 +79,9 @@ TRACK = record(
 def new_feeds(channels: int, *, spikes: bool) -> tuple[Array, Array]:
     """Each channel's guard, and what else is known of it."""
     guards = records(GUARD, channels, spikes=spikes, mean_rate=1 / YOUNG)
-    return guards, records(FEED, channels, lowest=np.inf, highest=-np.inf, quantum=np.inf, latest=np.nan)
+    return guards, records(
+        FEED, channels, channel=range(channels), lowest=np.inf, highest=-np.inf, quantum=np.inf, latest=np.nan
+    )
 
 
 @inlined
@@ -88,7 +91,7 @@ def take(guard: Record, feed: Record, sums: Floats, raw: Floats, value: float, n
     value = fill(guard, value)
     if not primed:
         a = b = c = d = feed.anchor = value
-        feed.since = now + DELAY if guard.missing or feed.since == now + DELAY - 1 else feed.since
+        feed.since = now + DELAY + 1 if guard.missing else feed.since
     raw[np.uint64((now + DELAY) & MASK)] = math.nan if guard.missing else value
     middle = now + DELAY - GAUGE_DELAY - 1
     bend = abs((at(raw, middle + 1) - at(raw, middle)) - (at(raw, middle) - at(raw, middle - 1)))
@@ -176,6 +179,7 @@ def least_size(guard: Record, feed: Record, scale: Record, track: Record, height
         return math.inf
     # Doubt is the inverse of degrees of freedom, so that its sources add up.
     doubt = 1 / (_FREEDOM * track.count) + (1 / guard.jitter_count if guard.jitter_count else 0.0)
-    doubt += 2 * max(feed.unsteady - _STEADY_SCATTER, 0.0) + tail_doubt(feed.wildness, scale.after)
-    doubt += (1 - guard.busy) * _LUMPY_DOUBT
+    # A long mean averages out both the lumps and the swings of loudness.
+    tails = 2 * max(feed.unsteady - _STEADY_SCATTER, 0.0) + (1 - guard.busy) * _LUMPY_DOUBT
+    doubt += tails * min(COARSE / scale.after, 1.0) + tail_doubt(feed.wildness, scale.after)
     return float(max(track.learned * math.sqrt(math.expm1(height * height * doubt) / doubt), track.floor * height))

@@ -22,6 +22,7 @@ HELD = 512
 MASK = HELD - 1
 
 SCALE = record(
+    number="i8",
     after="i8",
     before="i8",
     span="i8",
@@ -46,7 +47,7 @@ def kernel(scale: Record) -> Kernel:
 def scales() -> Array:
     """The plain ones, finest first, and then the trend-blind."""
     shapes = [(*each, False) for each in _PLAIN] + [(*each, True) for each in _BLIND]
-    table = records(SCALE, len(shapes))
+    table = records(SCALE, len(shapes), number=range(len(shapes)))
     for scale, (after, before, blind) in zip(table, shapes, strict=True):
         scale["after"], scale["before"], scale["blind"] = after, before, blind
         scale["span"], lean = after + before * (1 + blind), blind * (after + before) / (2 * before)

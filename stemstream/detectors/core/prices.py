@@ -59,6 +59,11 @@ def _standardise(states: Array, prices: Floats, walk: Floats) -> None:
             walk[row, channel] = state.walk
 
 
+def logarithms(prices: Floats) -> Floats:
+    """NaN for a price that has none."""
+    return np.log(np.where(prices > 0, prices, np.nan))
+
+
 class Prices:
     def __init__(self, channels: int) -> None:
         self.state = records(_VOLATILITY, channels, price=np.nan)

@@ -43,7 +43,7 @@ class Sizing:
             if not isinstance(each, Change):
                 yield from self._go_on(each)
                 continue
-            each = self._in_prices(each) if self._plan.prices else each
+            each = self._in_prices(each) if self._plan.prices and each.kind != "pattern" else each
             if self._follows:
                 stage = _WAITING if abs(each.size) < self._plan.min_size else _GRADUAL if each.gradual else _JUMP
                 self.state[0] = stage, each.index, each.channel, each.size, each.p_value

@@ -7,6 +7,7 @@ from .compiled import Floats, Record, compiled, record
 from .contrasts import at, level
 from .guard import DELAY, WHITE_JITTER
 from .onsets import fit_onset
+from .peaks import USUAL_REGULARITY
 
 LASTS = 3
 """Samples that a new level must last. Anything shorter is a spike."""
@@ -46,6 +47,7 @@ CASE = record(
     onset="i8",
     last="i8",
     move="f8",
+    p_value="f8",
 )
 
 
@@ -102,3 +104,5 @@ def judge(
                 freedom, t = last - first - 1, move / noise
                 sound &= freedom * math.log1p(t * t * min(length, _NEARBY) / freedom) > _GROWN_HEIGHT * _GROWN_HEIGHT
     case.sound, case.gradual, case.onset, case.move = sound, gradual, onset, move
+    height = case.height * case.excess
+    case.p_value = USUAL_REGULARITY * math.exp(-0.5 * height * height)  # the tail of `peak_p_value`

@@ -33,7 +33,6 @@ from ..core.events import Course, Settled
 from ..core.guard import DELAY
 from ..core.noise import GaussianNoise, filtered
 from ..core.onsets import FIT
-from ..core.peaks import USUAL_REGULARITY
 from ..core.ring import CURSOR, NEVER, Ring
 from ..core.verdicts import CASE, LASTS, judge
 
@@ -67,12 +66,16 @@ _ROUGHLY = 1.1
 """A walk's steps are scaled by a volatility that is only an estimate, so their tails reach this much further."""
 _SCRAMBLE = 40503
 """2¹⁶ over the golden ratio, whose multiples spread most evenly."""
+_HIGHEST_TRACE = 10.0
+"""Times the threshold. A step on a flat line has no end of height, and would flatten the rest of a plot."""
 
 _WATCH = record(
     alpha="f8",
+    tracks="i8",
     least_step="f8",
     learns="?",
     follows="?",
+    now="i8",  # the newest sample that has been cleaned
     # The FDR rule's fading counts, as of the sample `counted`.
     samples="f8",
     discoveries="f8",
@@ -90,6 +93,7 @@ _WATCH = record(
     told="i8",
     patience="i8",
     last="i8",  # at which it is known to have been moving
+    moved="i8",  # a later such sample that has just been found, or −1
 )
 
 
@@ -107,126 +111,151 @@ class _State(NamedTuple):
 
 
 @compiled
-def _needed_height(watch: Record, scale: Record, tracks: int) -> float:
+def _needed_height(watch: Record, scale: Record) -> float:
     """The FDR rule: each discovery earns α more false ones, shared among all the recent candidates."""
-    candidates = max(watch.samples, _FEWEST_SAMPLES) * tracks * _PEAKS / math.sqrt(scale.after)
+    candidates = max(watch.samples, _FEWEST_SAMPLES) * watch.tracks * _PEAKS / math.sqrt(scale.after)
     chance = watch.alpha * (1 + watch.discoveries) / candidates
     return math.sqrt(max(-2 * math.log(chance), _LEAST_HEIGHT * _LEAST_HEIGHT))
+
+
+@compiled
+def _weigh(
+    watch: Record, cases: Array, guard: Record, feed: Record, scale: Record, track: Record, size: float
+) -> float:
+    """A reading may carry the open change on, or open a case. Return it over the least that would be a change."""
+    if scale.after > COARSE and track.count >= ENOUGH and watch.crowd < _CROWD and abs(size) > _SUSPECT * track.sd:
+        track.suspect_until = watch.now + scale.before // 2
+    first = watch.now + 1 - scale.span
+    barrier = max(watch.onset + 1 if scale.blind and watch.open else watch.last, feed.since)
+    if first < barrier:
+        return 0.0
+    height = _needed_height(watch, scale)
+    excess: float = abs(size) / least_size(guard, feed, scale, track, height)
+    if abs(size) <= _SUSPECT * track.sd:
+        return excess
+
+    along = feed.channel == watch.channel and size * watch.sign > 0
+    near = watch.open and not scale.blind and first - barrier < max(scale.span, _PAUSE)
+    # One move that is larger than all the change so far is not part of it.
+    dwarfs = along and scale.after == 1 and excess > 1 and abs(size) > abs(guard.passed - size - watch.base)
+    case = cases[int(scale.blind)]
+    if near and (along or feed.channel != watch.channel) and not dwarfs:
+        if watch.moved < 0 and excess > (_GOING_ON if along and first - barrier < scale.span else 1.0):
+            watch.moved = first + (scale.before + 1) // 2
+    elif excess > max(case.excess, 1.0):
+        case.excess, case.height, case.size, case.sd = excess, height, size, track.sd
+        case.scale, case.channel = scale.number, feed.channel
+        case.first = max(min(first, watch.now - scale.after - _LEAST_BEFORE), barrier)
+        if watch.verdict_due < 0:
+            watch.verdict_due = watch.now + _LONGEST_CASE
+    return excess
+
+
+@compiled
+def _hear(watch: Record, cases: Array, ring: Ring, raw: Floats, scales: Array, fit: Record) -> int:
+    """Return which of the cases is a change, or −1."""
+    late = watch.now >= min(watch.verdict_due, ring.cursor[0].end - 1)
+    # A trend-blind scale that is surer than the plain ones is heard first. They take what it turns down.
+    which = int(cases[1].excess > cases[0].excess)
+    while True:
+        case = cases[which]
+        guard, sums = ring.guards[case.channel], ring.values[case.channel]
+        judge(case, fit, guard, scales[case.scale], sums, raw[case.channel], watch.now, watch.last, late)
+        if case.sound or which == 0 or cases[0].excess == 0 or not (late or case.gradual or case.step):
+            break
+        which -= 1
+    if case.sound or case.size * watch.sign > 0:
+        watch.moved = -1  # What may be a new change must not be counted into the old one.
+    if case.sound or late:
+        watch.verdict_due, cases[0].excess, cases[1].excess = -1, 0.0, 0.0
+    return which if case.sound else -1
+
+
+@compiled
+def _open(watch: Record, case: Record, span: int, level: float) -> None:
+    watch.open, watch.gradual, watch.channel, watch.sign = (
+        True,
+        case.gradual,
+        case.channel,
+        math.copysign(1.0, case.move),
+    )
+    watch.onset, watch.told, watch.last, watch.base = case.onset, watch.now, case.last, level - case.move
+    watch.patience = _LEAST_PATIENCE + (0 if case.step else _SPANS * (1 + case.gradual) * span)
+    watch.discoveries, watch.crowd = watch.discoveries + 1, watch.crowd + 1
+
+
+@compiled
+def _learn(watch: Record, ring: Ring, feeds: Array, scales: Array, tracks: Array) -> None:
+    """Let the FDR rule's counts fade, and take the readings that are due."""
+    now, moving = watch.now, watch.open and watch.gradual
+    passed, watch.counted, watch.due = max(now - watch.counted, 1), now, now + _STRIDE
+    watch.samples += passed - watch.samples * passed / _RULE_MEMORY
+    watch.discoveries *= 1 - passed / _RULE_MEMORY
+    watch.crowd *= 1.0 if moving else 1 - passed / _CROWD_MEMORY
+    for channel in range(len(feeds) * watch.learns):
+        guard, feed = ring.guards[channel], feeds[channel]
+        note_steadiness(guard, feed, passed, watch.samples)
+        for number in range(len(scales)):
+            scale, track = scales[number], tracks[channel, number]
+            if now >= track.due:
+                end, track.due = now, now + scale.after
+                if track.count >= YOUNG - 1 or not guard.primed:
+                    # A reading lies anywhere in its stride, or it could keep step with a rhythm.
+                    end -= (now * _SCRAMBLE >> 16) % max(scale.after, _STRIDE)
+                    track.due = (now + max(scale.after + _STRIDE // 2, _STRIDE)) & -_STRIDE
+                first = end + 1 - scale.span
+                size = (
+                    contrast(ring.values[channel], scale, end)
+                    if first >= feed.since and not guard.missing
+                    else math.nan
+                )
+                changed = (moving or watch.verdict_due >= 0 or first < watch.last) and watch.crowd < _CROWD
+                learn(guard, feed, scale, track, size, now, changed, watch.least_step * scale.walk_sd)
+            watch.due = min(watch.due, track.due)
 
 
 @entry_point
 def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
     ring, raw, feeds, scales, tracks, watches, cases, fit = state
-    cursor, watch, found = ring.cursor[0], watches[0], 0
+    cursor, watch, found, tracing = ring.cursor[0], watches[0], 0, len(trace) > 0
     for row in range(len(rows)):
-        now, moved, nearest = cursor.seen - DELAY, -1, 0.0
-        cursor.seen += 1
-        crowded = watch.crowd >= _CROWD
-        edge = 0 <= now + DELAY - GAUGE_DELAY - watch.onset < _EDGE and not crowded
+        now, nearest = cursor.seen - DELAY, 0.0
+        cursor.seen, watch.now, watch.moved = cursor.seen + 1, now, -1
+        edge = 0 <= now + DELAY - GAUGE_DELAY - watch.onset < _EDGE and watch.crowd < _CROWD
         for channel in range(rows.shape[1]):
             guard, feed, sums = ring.guards[channel], feeds[channel], ring.values[channel]
             take(guard, feed, sums, raw[channel], rows[row, channel], now, edge)
             for number in range(len(scales)):
-                scale, track = scales[number], tracks[channel, number]
-                size = contrast(sums, scale, now)
-                suspect = abs(size) > _SUSPECT * track.sd
-                if not suspect and not len(trace):
-                    continue
-                if suspect and scale.after > COARSE and track.count >= ENOUGH and not crowded:
-                    track.suspect_until = now + scale.before // 2
-                barrier = max(watch.onset + 1 if scale.blind and watch.open else watch.last, cursor.origin, feed.since)
-                first = now + 1 - scale.span
-                if first < barrier:
-                    continue
-                height = _needed_height(watch, scale, tracks.size)
-                excess = abs(size) / least_size(guard, feed, scale, track, height)
-                nearest = max(nearest, excess)
-                if not suspect:
-                    continue
-                along = channel == watch.channel and size * watch.sign > 0
-                # One move that is larger than all the change so far is not part of it.
-                dwarfs = along and number == 0 and excess > 1 and abs(size) > abs(guard.passed - size - watch.base)
-                near = watch.open and not scale.blind and first - barrier < max(scale.span, _PAUSE)
-                if near and (along or channel != watch.channel) and not dwarfs:
-                    if moved < 0 and excess > (_GOING_ON if along and first - barrier < scale.span else 1.0):
-                        moved = first + (scale.before + 1) // 2
-                elif excess > max(cases[int(scale.blind)].excess, 1.0):
-                    case = cases[int(scale.blind)]
-                    case.excess, case.height, case.size, case.sd = excess, height, size, track.sd
-                    case.scale, case.channel = number, channel
-                    case.first = max(min(first, now - scale.after - _LEAST_BEFORE), barrier)
-                    watch.verdict_due = now + _LONGEST_CASE if watch.verdict_due < 0 else watch.verdict_due
+                size, track = contrast(sums, scales[number], now), tracks[channel, number]
+                if abs(size) > _SUSPECT * track.sd or tracing:
+                    nearest = max(nearest, _weigh(watch, cases, guard, feed, scales[number], track, size))
 
-        if watch.verdict_due >= 0:
-            late = now >= min(watch.verdict_due, cursor.end - 1)
-            # A trend-blind scale that is surer than the plain ones is heard first. They take what proves to be a ramp.
-            case = cases[int(cases[1].excess > cases[0].excess)]
-            while True:
-                channel, scale = case.channel, scales[case.scale]
-                judge(
-                    case, fit[0], ring.guards[channel], scale, ring.values[channel], raw[channel], now, watch.last, late
-                )
-                if case.sound or not scale.blind or cases[0].excess == 0 or not (late or case.gradual or case.step):
-                    break
-                case = cases[0]
-            if case.sound:
-                if watch.open and watch.follows:
-                    report(ring, findings[found], SETTLED, min(watch.last, case.onset - 1), 0, 0.0, 1.0)
-                    found += 1
-                p_value = USUAL_REGULARITY * math.exp(-0.5 * min(case.height * case.excess, 40.0) ** 2)
-                report(
-                    ring, findings[found], GRADUAL if case.gradual else JUMP, case.onset, channel, case.move, p_value
-                )
-                found, moved = found + 1, -1
-                watch.open, watch.gradual, watch.channel, watch.sign = (
-                    True,
-                    case.gradual,
-                    channel,
-                    math.copysign(1.0, case.move),
-                )
-                watch.onset, watch.told, watch.last = case.onset, now, case.last
-                watch.patience = _LEAST_PATIENCE + (0 if case.step else _SPANS * (1 + case.gradual) * scale.span)
-                watch.base = ring.guards[channel].passed - case.move
-                watch.discoveries, watch.crowd = watch.discoveries + 1, watch.crowd + 1
-            if case.sound or late:
-                watch.verdict_due, cases[0].excess, cases[1].excess = -1, 0.0, 0.0
-            elif case.size * watch.sign > 0:
-                moved = -1  # It may be a new change, and must not be counted into the old one.
-
+        which = _hear(watch, cases, ring, raw, scales, fit[0]) if watch.verdict_due >= 0 else -1
         patience = min(watch.patience + 2 * (max(watch.last, watch.told) - watch.onset), WIDEST_SPAN)
-        if watch.open and (moved >= 0 or now - watch.last >= patience):
-            watch.open, watch.last = moved >= 0, max(moved, watch.last)
-            if watch.follows:
-                report(ring, findings[found], PROGRESS if watch.open else SETTLED, watch.last, 0, 0.0, 1.0)
-                found += 1
+        if watch.open and (which >= 0 or watch.moved >= 0 or now - watch.last >= patience):
+            last = min(watch.last, cases[which].onset - 1) if which >= 0 else max(watch.last, watch.moved)
+            watch.open, watch.last = watch.moved >= 0, last
+            report(ring, findings[found], PROGRESS if watch.open else SETTLED, last, watch.channel, 0.0, 1.0)
+            found += watch.follows
+        if which >= 0:
+            case = cases[which]
+            report(
+                ring,
+                findings[found],
+                GRADUAL if case.gradual else JUMP,
+                case.onset,
+                case.channel,
+                case.move,
+                case.p_value,
+            )
+            _open(watch, case, scales[case.scale].span, ring.guards[case.channel].passed)
+            found += 1
 
         if now >= watch.due:
-            passed, watch.counted, watch.due = max(now - watch.counted, 1), now, now + _STRIDE
-            watch.samples += passed - watch.samples * passed / _RULE_MEMORY
-            watch.discoveries *= 1 - passed / _RULE_MEMORY
-            watch.crowd *= 1 - passed / _CROWD_MEMORY * (not (watch.open and watch.gradual))
-            moving = watch.verdict_due >= 0 or (watch.open and watch.gradual)
-            for channel in range(rows.shape[1] * watch.learns):
-                guard, feed = ring.guards[channel], feeds[channel]
-                note_steadiness(guard, feed, passed, watch.samples)
-                for number in range(len(scales)):
-                    scale, track = scales[number], tracks[channel, number]
-                    if now >= track.due:
-                        # A reading lies anywhere in its stride, or it could keep step with a rhythm.
-                        end = now - (now * _SCRAMBLE >> 16) % max(scale.after, _STRIDE) * (track.count >= YOUNG - 1)
-                        first = end + 1 - scale.span
-                        real = first >= max(cursor.origin, feed.since) and not guard.missing
-                        size = contrast(ring.values[channel], scale, end) if real else math.nan
-                        changed = (moving or first < watch.last) and not crowded
-                        learn(guard, feed, scale, track, size, now, changed, watch.least_step * scale.walk_sd)
-                        young = track.count < YOUNG - 1 and guard.primed
-                        stride = scale.after if young else (scale.after + _STRIDE // 2) // _STRIDE * _STRIDE
-                        track.due = now + stride if young else (now + max(stride, _STRIDE)) & -_STRIDE
-                    watch.due = min(watch.due, track.due)
-
-        if len(trace):
-            trace[row, 1] = _needed_height(watch, scales[0], tracks.size)
-            trace[row, 0] = min(nearest, 10.0) * trace[row, 1]
+            _learn(watch, ring, feeds, scales, tracks)
+        if tracing:
+            trace[row, 1] = _needed_height(watch, scales[0])
+            trace[row, 0] = min(nearest, _HIGHEST_TRACE) * trace[row, 1]
         if found >= ROOM:
             return row + 1, found
     return len(rows), found
@@ -253,6 +282,7 @@ class AutoEngine(ChangeEngine):
         known = [filtered(self._noise, contrasts.kernel(each))[0] for each in scales] if self._noise else 0
         tracks["sd"] = tracks["floor"] = np.maximum(known, least_step * scales["walk_sd"])
         watch = records(_WATCH, alpha=self._alpha, least_step=least_step, learns=learns, follows=self._follows)
+        watch["tracks"] = tracks.size
         watch["verdict_due"] = watch["onset"] = watch["last"] = -HELD
         ring = Ring(records(CURSOR, end=NEVER), guards, np.zeros((channels, HELD)))
         return _State(
@@ -274,6 +304,7 @@ class AutoEngine(ChangeEngine):
         settled = [Settled(int(watch["last"]), int(state.ring.cursor["seen"][0]) - 1)] * bool(
             watch["open"] & watch["follows"]
         )
+        state.feeds["since"] = state.ring.cursor["origin"]
         state.raw[:] = state.feeds["latest"] = np.nan
         state.watch["open"], state.watch["verdict_due"], state.cases["excess"] = False, -1, 0
         return list(settled)
