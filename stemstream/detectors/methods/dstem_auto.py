@@ -155,15 +155,17 @@ def _weigh(
 def _hear(watch: Record, cases: Array, ring: Ring, raw: Floats, scales: Array, fit: Record) -> int:
     """Return which of the cases is a change, or −1."""
     late = watch.now >= min(watch.verdict_due, ring.cursor[0].end - 1)
-    # A trend-blind scale that is surer than the plain ones is heard first. They take what it turns down.
-    which = int(cases[1].excess > cases[0].excess)
-    while True:
-        case = cases[which]
-        guard, sums = ring.guards[case.channel], ring.values[case.channel]
-        judge(case, fit, guard, scales[case.scale], sums, raw[case.channel], watch.now, watch.last, late)
-        if case.sound or which == 0 or cases[0].excess == 0 or not (late or case.gradual or case.step):
-            break
-        which -= 1
+    for case in cases:
+        case.sound = case.gradual = False
+        if case.excess:
+            guard, sums = ring.guards[case.channel], ring.values[case.channel]
+            judge(case, fit, guard, scales[case.scale], sums, raw[case.channel], watch.now, watch.last, late)
+    # A plain scale takes a step on a slope for a ramp. So it is heard only if the trend-blind one is less sure
+    # of a step, or has turned the case down.
+    plain, blind = cases[0], cases[1]
+    leads = blind.excess > (0.0 if plain.gradual else plain.excess)
+    which = int(leads and (blind.sound or not plain.excess or not (late or blind.gradual or blind.step)))
+    case = cases[which]
     if case.sound or case.size * watch.sign > 0:
         watch.moved = -1  # What may be a new change must not be counted into the old one.
     if case.sound or late:

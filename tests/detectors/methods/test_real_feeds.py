@@ -105,7 +105,7 @@ def test_changes_that_never_let_up_become_the_background(make, rng):
 
 @pytest.mark.parametrize("length", [3, 5, 40, 700])
 def test_both_edges_of_a_heater_are_found(length, rng):
-    on = (TIME + 700) % 1500 >= 1500 - length
+    on = 1500 - length <= (TIME + 700) % 1500
     found = run(DStem(alpha=0.005), np.where(on, rng.normal(2000, 8, SIZE), 0).round())
     assert [change.index for change in found] == (np.flatnonzero(np.diff(on)) + 1).tolist()
 
