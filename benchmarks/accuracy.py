@@ -1,22 +1,22 @@
 """The presets and defaults on simulations. Given the folder of public recordings, on those too."""
 
-import json
+import argparse
 import sys
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from stemstream import DStem, MStem, SaRa, SRSaRa, detect
-from stemstream.parsing.input_options import Reading
+from stemstream import DStem, MStem, SaRa, SRSaRa
 from stemstream.replay import simulation
-from stemstream.replay.logs.log import Log
 from stemstream.replay.scoring.matching import Trial, match
 from stemstream.stream.counts import Tally
 from stemstream.stream.settings import Settings
-from tests.support.running import batch, events_of, spans
+from tests.support.running import batch, events_of
 from tests.support.signals import NOISES, noise, run, steps, zigzag
+from tests.support.wrist import f1, overlaps, wrist
 
+from . import recordings
+from .baselines import rolling_sds
 from .report import table
 
 RNG = np.random.default_rng(0)
@@ -48,6 +48,23 @@ def gestures():
         ]
 
 
+def wrists():
+    kinds = {"plain": {}, "at 25 Hz": {"rate": 25}, "gentle": {"vigour": 0.4}, "restless": {"vigour": 2, "unrest": 3}}
+    for name, kind in kinds.items():
+        rng = np.random.default_rng(0)
+        (batches, truth), clips = (
+            wrist(rng, 300, **kind),
+            [wrist(rng, 1, pause=(0, 0.1), **kind)[0] for _ in range(100)],
+        )
+        for sensor, whole in batches.items():
+            found = recordings.segments(whole, preset="gesture")
+            baseline = max(f1(each, truth, 0.5) for [each] in rolling_sds([whole], hold=0.4))
+            ours, theirs = np.nonzero(overlaps(found, truth) > 0.5)
+            errors = 1000 * np.median(found[ours] - truth[theirs], axis=0)
+            share = np.mean([len(recordings.segments(clip[sensor], preset="gesture")) > 0 for clip in clips])
+            yield [name, sensor, f1(found, truth, 0.5), baseline, *errors.round(), share]
+
+
 def clustered(size):
     """GARCH(1, 1) returns of unit variance."""
     returns, variance = RNG.normal(size=size), 1.0
@@ -75,70 +92,25 @@ def prices(size=500_000):
             yield [name + ", `--bandwidth auto`" * bool(options), len(found(0)) * 1e5 / size, *powers]
 
 
-def segments(path, preset):
-    with Log(path, Reading(), Tally(quiet=True)) as log:
-        return [span[:2] for span in spans(events_of(*log, preset=preset))]
-
-
-def labelled(folder):
-    return [(folder / name, labels) for name, labels in json.loads((folder / "labels.json").read_text()).items()]
-
-
-def overlap(one, other):
-    return max(min(one[1], other[1]) - max(one[0], other[0]), 0) / (max(one[1], other[1]) - min(one[0], other[0]))
-
-
-def recordings(data):
-    counts = {}
-    for path, truth in labelled(data / "pulses"):
-        # The phone is handled before the first label and after the last.
-        starts = [start for start, _ in segments(path, "pulse") if truth[0] - 1 < start < truth[-1] + 1]
-        for name in (path.stem.partition("-")[0], "all"):
-            counts[name] = counts.get(name, 0) + np.array([len(match(starts, truth, 0.15)), len(starts), len(truth)])
-    for name, (right, found, labels) in sorted(counts.items()):
-        yield [
-            f"pulses, {name}",
-            "`pulse`",
-            f"F1 {2 * right / (found + labels):.3f}: {right} right, {found} found, {labels} labelled",
-        ]
-
-    trials = [(segments(path, "activity"), truth) for path, truth in labelled(data / "movements")]
-    best = [max(overlap(label, span) for span in found) for found, truth in trials for label in truth]
-    count = sum(len(found) for found, _ in trials)
-    yield [
-        "movements",
-        "`activity`",
-        f"{count} segments for {len(best)}; overlap {np.mean(best):.2f}, at worst {min(best):.2f}",
-    ]
-
-    logs = sorted((data / "rest").glob("*.csv"))
-    count = sum(len(segments(path, preset)) for path in logs for preset in ("gesture", "pulse", "activity"))
-    yield ["rest", "all three", f"{count} segments in {len(logs)} recordings"]
-
-    f1, covering = np.mean(
-        [turing(np.loadtxt(path, skiprows=1), marks) for path, marks in labelled(data / "series")], axis=0
-    )
-    yield ["series", "`detect(y)`", f"F1 {f1:.3f}, covering {covering:.3f}"]
-
-
-def turing(y, marks):
-    """F1 within 5 samples, and covering, as the Turing change point benchmark defines them."""
-    found, truths = sorted({0, *(change.index for change in detect(y))}), [sorted({0, *each}) for each in marks]
-    precision = len(match(found, sorted(set().union(*truths)), 5)) / len(found)
-    recall = np.mean([len(match(found, truth, 5)) / len(truth) for truth in truths])
-    pieces = list(pairwise([*found, len(y)]))
-    covered = [
-        sum((b - a) * max(overlap((a, b), piece) for piece in pieces) for a, b in pairwise([*truth, len(y)]))
-        for truth in truths
-    ]
-    return 2 * precision * recall / (precision + recall), np.mean(covered) / len(y)
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, help="the folder of public recordings")
+    parser.add_argument("--floors", action="store_true", help="run those alone, and fail if a figure is past its floor")
+    given = parser.parse_args()
+    if given.floors and not given.data:
+        parser.error("--floors needs the folder of public recordings")
+    if not given.floors:
+        table("False alarms per 100,000 samples of noise", ["", *NOISES], false_alarms())
+        errors = ["Start error, ms", "End error, ms"]
+        table("Simulated gestures", ["", "Precision", "Recall", *errors, "Delay, ms"], gestures())
+        table("A simulated wrist", ["Gestures", "Sensor", "F1", "Rolling sd", *errors, "Clips"], wrists())
+        table("Simulated prices", ["Returns", "False changes per 100,000", "Power at 8 sd", "At 12 sd"], prices())
+    if given.data:
+        figures = list(recordings.figures(given.data, baselines=not given.floors))
+        table("Public recordings", recordings.HEADER, (figure.row() for figure in figures))
+        if given.floors and (short := [figure.name for figure in figures if not figure.holds]):
+            sys.exit(f"past the floor: {'; '.join(short)}")
 
 
 if __name__ == "__main__":
-    table("False alarms per 100,000 samples of noise", ["", *NOISES], false_alarms())
-    table(
-        "Simulated gestures", ["", "Precision", "Recall", "Start error, ms", "End error, ms", "Delay, ms"], gestures()
-    )
-    table("Simulated prices", ["Returns", "False changes per 100,000", "Power at 8 sd", "At 12 sd"], prices())
-    if sys.argv[1:]:
-        table("Public recordings", ["Set", "With", "Result"], recordings(Path(sys.argv[1])))
+    main()

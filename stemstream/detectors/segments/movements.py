@@ -40,8 +40,8 @@ _STILL_OUT = 0.7
 """The share of a discovery's height that keeps a segment going. A mistake only makes it a little longer."""
 _SPREAD_HEIGHT = 2.0
 """The height of a spread that is twice the usual one. That is modest, since correlated noise has such spreads."""
-_PLAIN = 8.0
-"""A movement of this height is plain to the eye."""
+_PLAIN = 6.0
+"""A movement of this many times the noise is plain to the eye."""
 
 _AT_REST = 0.25
 """A sample within this share of `min_size` of the resting level has not left it. A held sensor is never quite still."""
@@ -105,8 +105,8 @@ def _judge(state: _State, now: int) -> float:
         for channel in range(len(earlier)):
             earlier[channel] = limits.resting
     move, move_height = compare(state.rest, ring.guards, latest, earlier, spread, span, now, segment.open)
-    swing = SWING * spread
-    swing_height = _SPREAD_HEIGHT * (spread / state.rest.whole[0].noise - 1) if limits.min_size > 0 else 0.0
+    swing, noise = SWING * spread, state.rest.whole[0].noise
+    swing_height = _SPREAD_HEIGHT * (spread / noise - 1) if limits.min_size > 0 else 0.0
 
     freedom = state.rest.whole[0].freedom
     segment.needed = math.sqrt(freedom * math.expm1(-2 * math.log(fdr.threshold(state.rule[0])) / freedom))
@@ -121,7 +121,7 @@ def _judge(state: _State, now: int) -> float:
         if score > segment.score:
             segment.score, best = score, height
         segment.largest = max(segment.largest, size)
-        segment.plainest = max(segment.plainest, size if height > max(_PLAIN, needed) else 0.0)
+        segment.plainest = max(segment.plainest, size if size > _PLAIN * noise else 0.0)
 
     if apart and segment.score < 1 and not segment.open:
         share = limits.hop / limits.window
