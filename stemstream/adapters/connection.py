@@ -7,14 +7,18 @@ import random
 import re
 import ssl
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, model_validator
 
 from ..stream.errors import SetupError
 from ..stream.settings import Duration
 from .address import Address
-from .formats import FormatName
+
+FormatName: TypeAlias = Literal[
+    "plain", "sensor-logger", "phyphox", "sensorserver", "sensorspot", "sensagram", "hyperimu",
+    "binance", "coinbase", "kraken",
+]  # fmt: skip
 
 silent = logging.Logger("stemstream.libraries", logging.CRITICAL + 1)
 """For the network libraries, whose faults are reported in this program's own words."""

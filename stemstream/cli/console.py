@@ -1,4 +1,7 @@
-"""What the command shows besides events: messages, facts and the progress bar."""
+"""What the command shows besides events: messages, facts and the progress bar.
+
+Rich is slow to load, so it is imported only for a terminal.
+"""
 
 import json
 import logging
@@ -6,11 +9,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
-from rich.table import Table
-from rich.text import Text
 
 from ..adapters.text import printable
 
@@ -44,6 +42,10 @@ def show_table(facts: dict[str, Any]) -> None:
     if not sys.stdout.isatty():
         show_facts(facts)
         return
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(show_header=False, box=None, padding=(0, 3, 0, 0))
     for name, value in facts.items():
         text = ", ".join(f"{key} = {each}" for key, each in value.items()) if isinstance(value, dict) else str(value)
@@ -61,6 +63,9 @@ def progress(size: int, position: Callable[[], int]) -> Iterator[Callable[[], No
     if not sys.stderr.isatty() or size < _LARGE:
         yield None
         return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
     columns = ("replaying", BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     # Events printed on the same terminal go through the bar's console, which keeps the bar beneath them.
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:

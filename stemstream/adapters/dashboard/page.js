@@ -120,7 +120,12 @@ function lasting(seconds) {
   return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
-function change({ kind, gradual, size }) {
+// The size of these features is in doublings.
+const COMPARATIVES = { loudness: ["quieter", "louder"], rhythm: ["slower", "faster"] };
+
+function change({ kind, feature, gradual, size }) {
+  if (feature in COMPARATIVES) return `${brief(2 ** Math.abs(size))} times ${COMPARATIVES[feature][Number(size > 0)]}`;
+  if (feature) return `${feature} changed by ${signed(size)}`;
   return gradual ? `gradual ${size > 0 ? "rise" : "fall"}, ${signed(size)} so far` : `${kind} of ${signed(size)}`;
 }
 

@@ -1,8 +1,8 @@
-"""Bytes to batches. A new app needs a decoder, and a row in `FORMATS`."""
+"""Bytes to batches. A new app needs a decoder, a row in `FORMATS`, and its name in `FormatName`."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from msgspec import MsgspecError
 
@@ -10,6 +10,7 @@ from ...parsing.input_options import Reading
 from ...stream.batch import Batch
 from ...stream.counts import Tally
 from ...stream.errors import BadData
+from ..connection import FormatName
 from ..recent import Recent
 from . import exchanges, lines, phones, plain
 from .context import FAULTS, Context, cause_of
@@ -21,11 +22,6 @@ LARGEST_MESSAGE = 4 << 20
 _PATIENCE = 20
 """Messages without the wanted sensor, after which the user is told which sensors they held."""
 _MISFIT = (MsgspecError, ValueError)
-
-FormatName: TypeAlias = Literal[
-    "plain", "sensor-logger", "phyphox", "sensorserver", "sensorspot", "sensagram", "hyperimu",
-    "binance", "coinbase", "kraken",
-]  # fmt: skip
 
 
 class Format(NamedTuple):

@@ -9,6 +9,7 @@ from typing import Any
 from ...parsing import vocabulary
 from ...parsing.numbers import MISSING
 from ...parsing.times import in_seconds
+from ...parsing.units import unit_of
 from ...stream.batch import Batch
 from ...stream.errors import BadData, excerpt
 from .context import Context
@@ -115,7 +116,9 @@ def _of_row(cells: Sequence[Any], at: int | None, time: float | None, device: st
     channels = _AXES if len(picked) == 3 else ("value",) if len(picked) == 1 else tuple(str(k + 1) for k in picked)
     values = [[number(None if cells[k] == "" else cells[k], f"column {k + 1}") for k in picked]]
     quantity = vocabulary.quantity_of(context.sensor) if len(picked) == 3 else "other"
-    return context.batch(device, channels, values, None if time is None else [time], quantity)
+    # A bare number is named by its topic, as in plug/sensor/power/state.
+    unit = unit_of(context.origin.removesuffix("/state").rpartition("/")[2][-80:]) if len(cells) == 1 else ""
+    return context.batch(device, channels, values, None if time is None else [time], quantity, unit=unit)
 
 
 def _is_unix_ms(cell: str) -> bool:

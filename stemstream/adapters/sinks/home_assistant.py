@@ -33,7 +33,7 @@ class _Sensor:
     @classmethod
     def of(cls, settings: Settings, *, on: bool = False) -> "_Sensor":
         has_segments = {"start", "end"} <= set(settings.emit)
-        running = has_segments and str(settings.shape) == "departure"
+        running = has_segments and settings.shape == "departure"
         return cls("running" if running else "motion", has_segments, on and has_segments)
 
 

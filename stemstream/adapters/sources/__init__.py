@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...stream.errors import SetupError
 from ...stream.inbox import Inbox, Parcel
 from ..address import redacted, scheme_of
-from ..formats import FormatName
+from ..connection import FormatName
 from .base import Intake
 
 _PATIENCE = 5.0
