@@ -69,7 +69,7 @@ def replay(path: Path, speed: float | None, whole: bool, picture: Path | None, f
                 source = pacing.source(pacing.paced(batches, speed, options.settings.rate), advance)
             Session(source, hub, options, wiring, also_to=[tape] if picture else []).run()
     if picture:
-        plotting.render(tape.whole(streams) if whole else tape.takes(), tape, options.settings, picture)
+        plotting.render(tape.whole(streams) if whole else tape.takes(), tape, options.settings, samples.zone, picture)
 
 
 def score(path: Path, labelled: Path, tolerance: str | None, save_to: Path | None, flags: Given) -> None:
@@ -84,7 +84,7 @@ def score(path: Path, labelled: Path, tolerance: str | None, save_to: Path | Non
         settings, choosable = options.settings, not (samples.is_recording or options.reading.sensor)
         batch = matching.only_stream(offline.whole_streams(samples), settings, choosable=choosable)
     # Labels are taken to be on the same wall clock as the log.
-    reading = options.reading.model_copy(update={"timezone": samples.zone or options.reading.timezone})
+    reading = options.reading.model_copy(update={"timezone": samples.zone})
     trial = matching.Trial.of(batch, labels.read(labelled, batch, reading), settings, within)
     if save_to is None:
         facts = trial.score(trial.events(settings, tally))

@@ -72,8 +72,9 @@ class Log:
 
     @property
     def zone(self) -> str | None:
-        """That of its dates, where they name none themselves."""
-        return None if self.is_recording or not self.layout.timing else self.layout.timing.zone
+        """That of its header, or else the user's."""
+        timing = None if self.is_recording else self.layout.timing
+        return (timing and timing.zone) or self._reading.timezone
 
     def _implied(self) -> dict[str, Any]:
         if self.layout.timing:

@@ -40,14 +40,14 @@ def check(file: Path | None) -> None:
         raise SetupError(f"cannot plot to {file}: its folder does not exist")
 
 
-def render(takes: Sequence[Take], tape: Tape, settings: Settings, file: Path | None) -> "Figure":
+def render(takes: Sequence[Take], tape: Tape, settings: Settings, zone: str | None, file: Path | None) -> "Figure":
     from .figure import draw
 
     if not takes:
         raise SetupError("there are too few samples to plot")
     if tape.left_out:
         log.warning(f"only the first {MOST_STREAMS} streams are plotted, and {len(tape.left_out):,} are not")
-    figure = draw([followed(replace(take, scored_by=_scorer(take, settings)), settings) for take in takes])
+    figure = draw([followed(replace(take, scored_by=_scorer(take, settings)), settings) for take in takes], zone)
     if file:
         try:
             figure.savefig(file)
@@ -76,16 +76,16 @@ def plot(
     check(path := None if file is None else Path(file))
     tape, tally, reading = Tape(), Tally(), validated(Reading, options, flags=False)
 
-    def play(batches: Iterable[Batch | Pause], beneath: dict[str, Any]) -> "Figure":
+    def play(batches: Iterable[Batch | Pause], beneath: dict[str, Any], zone: str | None) -> "Figure":
         hub = Hub(settings := validated(Settings, beneath | options, flags=False), tally)
         hub.watcher = tape.watcher
         tape.add([event for batch in tape.noting(batches) for event in hub.feed(batch)] + hub.close())
-        return render(tape.takes(), tape, settings, path)
+        return render(tape.takes(), tape, settings, zone, path)
 
     if isinstance(data, str | os.PathLike):
         with Log(Path(data), reading, tally) as samples:
-            return play(samples, samples.settings)
-    return play([_as_batch(data, reading.stream or "signal")], {})
+            return play(samples, samples.settings, samples.zone)
+    return play([_as_batch(data, reading.stream or "signal")], {}, reading.timezone)
 
 
 def _as_batch(data: Any, stream: str) -> Batch:
