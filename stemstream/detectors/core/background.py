@@ -135,6 +135,9 @@ def learn(
     quantum = feed.quantum if feed.quantum < math.inf else 0.0
     rounding = max(10 * ROUNDING * max(abs(guard.passed), feed.largest), 1e-300)
     loudness = max(guard.jitter if guard.jitter > 0 else quantum, rounding)
+    if track.count < ENOUGH:  # The gauge is as young as the track, and what moves is its estimate, not the noise.
+        shrinkage = min(track.loudness / loudness, 1e100)
+        track.variance, track.loudness = min(track.variance * shrinkage * shrinkage, 1e200), loudness
     if loudness >= _FALL * track.loudness:
         track.loudness, track.loud_until = loudness, now + scale.span
     elif now >= track.loud_until:

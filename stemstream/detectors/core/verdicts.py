@@ -35,6 +35,7 @@ CASE = record(
     scale="i8",
     channel="i8",
     first="i8",  # the earliest sample that may be looked at
+    ripe="i8",  # the sample by which what the scale saw has lasted long enough to judge
     size="f8",  # the reading
     sd="f8",
     height="f8",  # that the FDR rule asks for
@@ -79,7 +80,7 @@ def judge(
     onset = fit.ramp_onset if gradual else fit.step_onset
     length = now + 1 - onset
     move = fit.ramp_slope * length if gradual else fit.step_size
-    sound = length >= LASTS and (late or abs(lead) >= _CLEAR)
+    sound = length >= LASTS and (late or (abs(lead) >= _CLEAR and now >= case.ripe))
     case.step, case.last = lead <= -_CLEAR, now - 1 if gradual else onset
     if scale.blind:  # It also sees a trend turn, and a gradual change end. Neither is a change of level.
         sound &= lead < -2 * _CLEAR and fit.step_gain > case.height * case.height and onset - case.first >= scale.before

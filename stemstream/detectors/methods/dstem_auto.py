@@ -144,7 +144,7 @@ def _weigh(
             watch.moved = first + (scale.before + 1) // 2
     elif excess > max(case.excess, 1.0):
         case.excess, case.height, case.size, case.sd = excess, height, size, track.sd
-        case.scale, case.channel = scale.number, feed.channel
+        case.scale, case.channel, case.ripe = scale.number, feed.channel, watch.now + LASTS - scale.after
         case.first = max(min(first, watch.now - scale.after - _LEAST_BEFORE), barrier)
         if watch.verdict_due < 0:
             watch.verdict_due = watch.now + _LONGEST_CASE
