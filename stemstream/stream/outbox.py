@@ -3,6 +3,7 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections import deque
+from contextlib import suppress
 from itertools import islice
 
 from .counts import Tally
@@ -11,6 +12,10 @@ from .records import Event
 CAPACITY = 10_000
 """Events that may wait for one sink before the pipeline stops taking input."""
 _AT_ONCE = 500
+_SHORT = 100
+"""Events that a sink gets through in a few hundredths of a second."""
+_MOMENT = 0.001
+"""In seconds. Any sink that works takes less for an event, and one that does not slows the input only a little."""
 _PATIENCE = 5.0
 
 
@@ -59,7 +64,13 @@ class Lane:
         self._load += sum(map(_weight, events))
         self._filled.set()
 
-    async def room(self) -> None:
+    async def room(self, added: int) -> None:
+        """Wait while the lane is full. A long one also gets a moment for each event that was just `added`."""
+        if added and len(self._events) > _SHORT:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(added * _MOMENT):
+                    while len(self._events) > _SHORT:
+                        await self._progress()
         while self.full:
             await self._progress()
 

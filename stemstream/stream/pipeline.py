@@ -2,6 +2,7 @@
 
 Invariants:
 - Every queue is bounded. A full lane stops the hub, which fills the inbox, which stops the source.
+- A flood of events waits in the inbox as messages, where other senders can pass it, and not in the lanes.
 - With a store, a message is acknowledged and an event is sent only after both are saved, in one transaction.
 - Time spent waiting for a sink or for the disk is not counted as a stream's silence.
 """
@@ -28,7 +29,7 @@ _GRACE = 5.0
 class Pipeline:
     def __init__(self, source: Source, hub: Hub, sinks: Sequence[Sink], store: Store | None = None) -> None:
         self.hub, self._source, self._store = hub, source, store
-        self._inbox = Inbox()
+        self._inbox = Inbox(durable=store is not None)
         self.lanes = [Lane(sink, hub.tally) for sink in sinks]
         self._stopping = asyncio.Event()
         self._held_up = 0.0
@@ -80,7 +81,7 @@ class Pipeline:
         self._began, next_tick, last = time.monotonic(), 0.0, False
         while not last:
             parcels = await self._inbox.take()
-            last, now = reading.done(), self._now()
+            last, now = reading.done() and self._inbox.is_empty, self._now()
             events = self._analyse(parcels, now)
             if now >= next_tick:
                 events += self.hub.tick(now)
@@ -116,7 +117,7 @@ class Pipeline:
             for lane in self.lanes:
                 lane.add(events)
         for lane in self.lanes:
-            await lane.room()
+            await lane.room(len(events))
         # Also covers a pause to compile, during which no source could be heard.
         if (spent := self._now() - now) > _TICK:
             self._held_up += spent
@@ -138,7 +139,7 @@ class Pipeline:
         tally = self.hub.tally
         if self._store and not self.saving_fails:
             self._saved([], last=True)
-        if unread := len(self._inbox.drain()):
+        if unread := self._inbox.discard():
             tally.drop("unread at the stop", count=unread)
         for lane in self.lanes:
             if len(lane) and self._store:
