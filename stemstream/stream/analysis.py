@@ -18,7 +18,7 @@ from ..detectors.core.compiled import Floats, source_stamp
 from ..detectors.core.events import Reason, Start
 from ..detectors.core.plan import Plan
 from ..detectors.core.snapshot import Snapshot
-from .event_writer import Scribe
+from .event_writer import Place, Scribe
 from .handover import Handover
 from .history import History
 from .holding import Held, Steps
@@ -71,6 +71,7 @@ class Analysis:
         self._steps: Steps | None = None
         self._handover: Handover | None = None
         self._breaks: list[int] = []  # the samples in the tail that follow an interruption
+        self._origin: tuple[int, float] | None = None  # the first sample since then, or since the beginning
         self._lead_in, self._lead_in_stop = self.history.since(0), 0  # rows from before the tail, and their end
 
     @property
@@ -80,13 +81,14 @@ class Analysis:
     def begin(self, plan: Plan, steps: Steps | None) -> None:
         """With new detectors, which know nothing. `steps` say that values hold between reports."""
         self.plan, self._steps, self.scribe.offset = plan, steps, self.count
-        self._breaks, self._lead_in = [], self._lead_in[:0]
+        self._breaks, self._origin, self._lead_in = [], None, self._lead_in[:0]
         self._build(self.count)
 
     def reconsider(self, plan: Plan, steps: Steps) -> list[Event]:
         """Values turn out to hold between reports. Go through the tail again, and tell what the gaps hid."""
         self.plan, self._steps, self._breaks = plan, steps, []
-        self.scribe.offset = max(self.count - TAIL, self.history.first)
+        self.scribe.offset = first = max(self.count - TAIL, self.history.first)
+        self._origin = (first, self.history.time(first)) if first < self.count else None
         return self._rebuild(resume=True)
 
     def _build(self, first: int) -> Chain:
@@ -118,7 +120,9 @@ class Analysis:
         if isinstance(self.timeline, Held):
             events += self._repeat(self.timeline.last_rows())
         self._breaks = [*(index for index in self._breaks if self._tail_start() < index < self.count), self.count]
-        return events + self._written(self.chain.flush(), reason)
+        events += self._written(self.chain.flush(), reason)
+        self._origin = None
+        return events
 
     def _ready(self) -> list[Event]:
         return self._rebuild(resume=False) if self.chain is None and self.plan else []
@@ -127,7 +131,7 @@ class Analysis:
         assert self.chain is not None
         keep_from, first = self._oldest_needed(), self.count
         self.history.append(times, values, keep_from)
-        self.count += len(times)
+        self.count, self._origin = first + len(times), self._origin or (first, float(times[0]))
         rows = self.timeline.rows(times, values, keep_from)
         if watcher is None:
             return self._written(self.chain.feed(rows))
@@ -150,7 +154,11 @@ class Analysis:
         return [self._write(each, interrupted or "stop") for each in found] if found else []
 
     def _write(self, found: Found, interrupted: Reason) -> Event:
-        place = self.timeline.place(found)
+        if self._origin and isinstance(found, Start) and found.index < self.timeline.oldest:
+            # That a machine was running from the outset shows only when it stops, however much later that is.
+            place = Place(self._origin[0], self.timeline.index(found.detected_index), self._origin[1])
+        else:
+            place = self.timeline.place(found)
         if isinstance(found, Start):
             first = max(place.sample - TAIL, self.scribe.offset)
             self._lead_in, self._lead_in_stop = self.history.between(first, place.sample).copy(), place.sample
@@ -197,6 +205,7 @@ class Analysis:
     def save(self) -> tuple[dict[str, Any], Snapshot]:
         keep_from, scribe = self._oldest_needed(), self.scribe
         facts = {name: getattr(scribe, name) for name in _SCRIBE} | {"count": self.count, "breaks": self._breaks}
+        facts["origin"] = self._origin
         arrays = {"tail": self.history.since(keep_from)}
         if scribe.open or self._lead_in_stop - len(self._lead_in) < self.history.first <= self._lead_in_stop:
             facts["lead_in_stop"], arrays["lead_in"] = self._lead_in_stop, self._lead_in
@@ -214,6 +223,7 @@ class Analysis:
             setattr(self.scribe, name, tuple(facts[name]) if name == "channels" else facts[name])
         self.scribe.told = self.scribe.told  # JSON has no tuples.
         self.count, self._breaks, self.plan, self._steps = facts["count"], facts["breaks"], plan, steps
+        self._origin = facts.get("origin") and tuple(facts["origin"])
         self.history.restore(arrays["tail"], self.count)
         if "lead_in" in arrays:
             self._lead_in, self._lead_in_stop = arrays["lead_in"].copy(), facts["lead_in_stop"]

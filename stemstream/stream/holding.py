@@ -121,6 +121,10 @@ class Held:
         self._repeats, self.fed = total, self.fed + len(rows)
         return rows
 
+    @property
+    def oldest(self) -> int:
+        return self.position(self._reports.first)
+
     def position(self, index: int) -> int:
         if index < self._reports.first:
             return -NEAR - 1

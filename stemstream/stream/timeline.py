@@ -26,6 +26,11 @@ class Polled:
         self.fed += len(values)
         return values
 
+    @property
+    def oldest(self) -> int:
+        """The earliest position that can be placed."""
+        return self.position(self._history.first)
+
     def position(self, index: int) -> int:
         return index - self._first
 

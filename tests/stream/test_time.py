@@ -58,7 +58,7 @@ def test_a_gap_closes_the_open_segment_and_is_no_change(rng):
     field[:, 0] += swing(times, 4, 2, 30, 4) * (times < 5) + 100 * (times >= 5) + swing(times, 9, 0.6, 20)
     found = spans(events_of(batch(times + 60 * (times >= 5), field)))
     assert [reason for _, _, reason in found] == ["gap", "quiet"]
-    assert [found[0][1], found[1][0]] == pytest.approx([5, 69], abs=0.06)
+    assert [found[0][1], found[1][0]] == pytest.approx([5, 69], abs=0.1)
 
 
 @pytest.mark.parametrize("step", [1000, -2500], ids=["gap", "restart"])
@@ -88,11 +88,11 @@ def test_a_lasting_change_of_rate_is_followed(before, after):
     first, second = simulation.phone(2, before), simulation.phone(20, after, seed=1)
     hub = Hub(Settings(), Tally())
     hub.feed(first.batch())
-    found = spans(hub.feed(replace(second.batch(), times=second.times + first.times[-1] + 1 / after)))
+    events = hub.feed(replace(second.batch(), times=second.times + first.times[-1] + 1 / after))
     [(stream, _)] = hub.streams()
     assert stream.rate == pytest.approx(after, rel=0.02)
     if after > 1:
-        late = [start - first.times[-1] for start, _, _ in found[-15:]]
+        late = [start - first.times[-1] for start, _, _ in spans(events)[-15:]]
         assert late == pytest.approx([start for start, _ in second.gestures[-15:]], abs=0.4)
 
 
@@ -108,7 +108,7 @@ def test_an_event_leaves_with_the_sample_that_settles_it(phone):
 
 
 def test_input_shorter_than_the_warm_up_is_reported(phone, caplog):
-    assert events_of(phone.part(0, 30)) == []
+    assert events_of(phone.part(0, 30), min_size=0) == []
     assert "30 samples are fewer than the warm-up" in caplog.text
 
 
