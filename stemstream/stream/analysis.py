@@ -138,8 +138,9 @@ class Analysis:
         scores, delay, scribe = np.empty((len(rows), 2)), self.chain.trace_delay, self.scribe
         found = self.chain.feed(rows, scores)
         if self._steps is not None:  # A report's score is the highest while it held, which is known at the next.
-            ends = [self.timeline.position(index) + len(rows) - self.timeline.fed for index in range(first, self.count)]
-            scores, delay = np.fmax.reduceat(np.abs(scores), [0, *(end + 1 for end in ends[:-1])]), 1
+            stops = np.array([self.timeline.position(index) for index in range(first, self.count)]) + min(delay, 1)
+            stops -= self.timeline.fed - len(rows)
+            scores, delay = np.fmax.reduceat(np.abs(scores[: max(stops[-1], 1)]), [0, *stops[:-1]]), 1
         times = np.arange(first, self.count) / scribe.counting_rate if scribe.counting_rate else times
         held = self._steps is not None
         watcher(Trace(scribe.stream, scribe.channels, scribe.calendar, first, times, values, scores, delay, held))
@@ -165,7 +166,9 @@ class Analysis:
         return self.scribe.write(found, self.history, interrupted, place)
 
     def _tail_start(self) -> int:
-        return self.timeline.index(self.chain.oldest) - TAIL if self.chain else self.history.first
+        if self.chain is None:
+            return self.history.first
+        return self.timeline.index(self.chain.oldest) - max(TAIL, 2 * self.chain.warm_up)
 
     def _oldest_needed(self) -> int:
         oldest, scribe = self._tail_start(), self.scribe

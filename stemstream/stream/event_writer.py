@@ -72,7 +72,8 @@ class Scribe:
         fields |= {"kind": found.kind, "size": significant(found.size, 6), "channel": self.channels[found.channel]}
         self.last_change = max(self.last_change, fields["detected_index" if found.gradual else "index"])
         name = identify("change", *fields.values())
-        return ChangeEvent(id=name, direction=found.direction, gradual=found.gradual, **fields | dated)
+        fields |= dated | {"direction": found.direction, "gradual": found.gradual, "feature": found.feature}
+        return ChangeEvent(id=name, **fields)
 
     def _start(self, fields: dict[str, Any], dated: dict[str, Any]) -> StartEvent:
         self.segments += 1

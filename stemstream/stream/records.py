@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
-from ..detectors.core.events import Direction, Kind, Reason
+from ..detectors.core.events import ChangeKind, Direction, Feature, Reason
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
@@ -65,12 +65,13 @@ class ChangeEvent(_Record):
     time: float
     timestamp: str | None = None
     detected_index: int
-    kind: Kind
+    kind: ChangeKind
     direction: Direction
     size: float
     channel: str
     p_value: float
     gradual: bool | None = None
+    feature: Feature | None = None
 
 
 Event: TypeAlias = StartEvent | EndEvent | ChangeEvent

@@ -209,3 +209,12 @@ def test_arrivals_too_can_show_that_a_device_reports_on_change():
     events = dated_on_arrival(PLUG.values[:, 0], PLUG.times, min_size=20)
     assert [event.timestamp[11:] for event in events[:2]] == ["08:20:00Z", "08:35:05Z"]
     assert [PLUG.times[round(event.time)] for event in events] == SWITCHINGS
+
+
+def test_a_trace_has_a_row_for_each_report():
+    hub, traces = Hub(Settings(preset="running"), Tally()), []
+    hub.watcher = lambda _: traces.append
+    for part in cut(PLUG, 7):
+        hub.feed(part)
+    assert sum(len(trace.scores) for trace in traces) == sum(len(trace.times) for trace in traces) == len(PLUG)
+    assert traces[-1].on_change
