@@ -47,6 +47,7 @@ lint: .venv/dev
 
 bench: .venv/bench
 	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.feeds
 	$(BIN)/python -m benchmarks.mqtt
 	$(BIN)/python -m benchmarks.memory
 

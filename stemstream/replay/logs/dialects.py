@@ -58,8 +58,8 @@ class Dialect:
 
 
 def _row(*cells: str) -> str:
-    """The sign of a file whose first line is a row of such cells."""
-    return r"\A" + r" *[,;\t] *".join(f'"?(?:{cell})"?' for cell in cells) + r"[,;\s]*?$"
+    """The sign of a file that has a row of such cells."""
+    return "^" + r" *[,;\t] *".join(f'"?(?:{cell})"?' for cell in cells) + r"[,;\s]*?$"
 
 
 _NUMBER, _UNIX, _FLAG = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?", r"\d{13}|\d{16}", r"(?i:true|false)"

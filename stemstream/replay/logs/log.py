@@ -25,7 +25,7 @@ from .files import TextFile
 from .json_table import JsonTable, is_json
 from .layout import work_out
 from .table import Block, Table
-from .timing import Count, Text, Timing
+from .timing import LARGEST_COUNT, Count, Text, Timing
 
 _MOST_STREAMS = 10_000
 _BLANK = numbers.EMPTY - numbers.MISSING
@@ -126,7 +126,7 @@ class Log:
             return None
         rows = np.zeros((len(cells), 2 + len(layout.channels.columns)))
         rows[:, -len(columns) :] = cells
-        return rows if np.isfinite(rows[:, 1]).all() else None
+        return rows if (np.abs(rows[:, 1]) < LARGEST_COUNT).all() else None
 
     def _read_row(self, cells: list[str], timing: Timing | None) -> list[float] | None:
         layout, words = self.layout, self.table.dialect.words

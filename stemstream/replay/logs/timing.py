@@ -15,6 +15,9 @@ from ...parsing.times import DAY, in_seconds, split_time, unix_seconds
 from ...parsing.zones import WallClock
 from ...stream.errors import BadData
 
+LARGEST_COUNT = 1e24
+"""No clock reads more, and the arithmetic on one that did could overflow."""
+
 
 @dataclass
 class Timing(ABC):
@@ -59,7 +62,7 @@ class Timing(ABC):
 
 
 def _number(cell: str, mark: DecimalMark) -> float:
-    if not math.isfinite(number := numbers.parse(cell.strip(), mark)):
+    if not abs(number := numbers.parse(cell.strip(), mark)) < LARGEST_COUNT:
         raise BadData("it has no time")
     return number
 

@@ -80,7 +80,9 @@ PRICES = {
     "from a spreadsheet": table("Date,Close", lambda d, p: f"{(d - date(1899, 12, 30)).days},{p}", DAYS),
     "metatrader 4": table("", lambda d, p: f"{d:%Y.%m.%d},00:00,1,2,3,{p},9", DAYS),
     "binance klines": table("", lambda d, p: f"{epoch(d)}000,1,2,3,{p},5,{epoch(d) + 59}999,7,8,9,10,0", DAYS),
-    "binance trades": table("", lambda d, p: f"{d.toordinal()},{p},0.1,150,{epoch(d)}000000,True,True", DAYS),
+    "binance trades": table(
+        "Trades of the day", lambda d, p: f"{d.toordinal()},{p},0.1,150,{epoch(d)}000000,True,True", DAYS
+    ),
 }
 
 
