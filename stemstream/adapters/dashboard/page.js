@@ -76,7 +76,8 @@ function followTheLiving({ streams, chart: { stream } }) {
   }
 }
 
-function pace(rate) {
+function pace(rate, onChange) {
+  if (onChange) return "reports on change · ";
   if (!rate) return "";
   return rate >= 0.5 ? `${brief(rate)} Hz · ` : `every ${brief(1 / rate)} s · `;
 }
@@ -92,7 +93,7 @@ function showStreams(frame) {
       buttons.delete(name);
     }
   }
-  for (const { name, rate, state, preset } of frame.streams) {
+  for (const { name, rate, state, preset, on_change } of frame.streams) {
     if (!buttons.has(name)) {
       const button = Object.assign(element("button"), { title: name, onclick: () => socket.send((chosen = name)) });
       button.append(element("span", name, "name"), element("span", "", "state"), element("span", "", "soft"));
@@ -102,7 +103,7 @@ function showStreams(frame) {
     const button = buttons.get(name);
     button.setAttribute("aria-pressed", name === frame.chart.stream);
     showState(button.children[1], state);
-    button.children[2].textContent = pace(rate) + preset;
+    button.children[2].textContent = `${pace(rate, on_change)}preset ${preset}`;
   }
   const some = frame.total > frame.streams.length ? ` (${frame.streams.length} of ${frame.total.toLocaleString()})` : "";
   list.previousElementSibling.textContent = `Streams${some}`;
@@ -134,7 +135,7 @@ function details(event) {
     const reason = event.reason === "quiet" ? "" : ` (${event.reason})`;
     return `lasted ${lasting(event.duration)}${reason}${event.size ? `, net ${signed(event.size)} in ${event.channel}` : ""}`;
   }
-  const p = `p = ${event.p_value.toExponential(0)}`;
+  const p = event.p_value > 1e-99 ? `p = ${event.p_value.toExponential(0)}` : "p < 1e-99";
   return event.type === "start" ? p : `${change(event)} in ${event.channel}, ${p}`;
 }
 
@@ -168,6 +169,12 @@ function extendChart({ chart: news, streams }) {
   }));
 }
 
+// Its end and length, with room to show that the last value holds.
+function timeWindow() {
+  const [first, last] = [chart.rows[0]?.[TIME] ?? 0, chart.rows.at(-1)?.[TIME] ?? 0], room = 0.05 * (last - first) || 1;
+  return [last + room, 1.001 * (last + room - first)];
+}
+
 class Panel {
   constructor(id, low, high, foot) {
     const canvas = byId(id), scale = devicePixelRatio, { clientWidth: width, clientHeight: height } = canvas;
@@ -176,7 +183,9 @@ class Panel {
     pen.scale(scale, scale);
     Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "middle", lineJoin: "round" });
     Object.assign(this, { pen, width, bottom });
-    this.x = (index) => width - ((last - index) / chart.size) * (width - MARGIN);
+    const [right, span] = chart.on_change ? timeWindow() : [last, chart.size];
+    // Reports on change come unevenly, so they are placed by their times, and other samples by their indices.
+    this.x = (index, time) => width - ((right - (chart.on_change ? time : index)) / span) * (width - MARGIN);
     this.y = (value) => bottom - ((value - low) / (high - low)) * (bottom - 6);
   }
 
@@ -203,7 +212,8 @@ class Panel {
   }
 
   points(column, delay = 0, height = (value) => value) {
-    return chart.rows.map((row) => [this.x(row[INDEX] - delay), row[column] === null ? null : this.y(height(row[column]))]);
+    const points = chart.rows.map((row) => [this.x(row[INDEX] - delay, row[TIME]), row[column] === null ? null : this.y(height(row[column]))]);
+    return chart.on_change ? points.flatMap(([x, y], k) => [[x, y], [points[k + 1]?.[0] ?? this.width, y]]) : points;
   }
 
   // Returns whether any of it shows.
@@ -213,17 +223,20 @@ class Panel {
     return right > left;
   }
 
-  // A gradual change is one line at its onset, shaded as far as it had gone when it was announced.
+  // A gradual change is one line at its onset, shaded as its segment or else up to its announcement.
   markEvents() {
     const mine = events.filter((event) => event.stream === chart.stream);
     let segments = 0;
     for (const [k, event] of mine.entries()) {
-      const x = this.x(event.index);
+      const x = this.x(event.index, event.time);
       if (event.type === "change") this.line([[x, 0], [x, this.bottom]], "change", 1);
-      if (event.gradual) this.band(x, this.x(event.detected_index), "onset");
+      if (event.gradual && !mine.some((other) => other.type === "start")) {
+        const told = chart.rows.find((row) => row[INDEX] >= event.detected_index);
+        this.band(x, this.x(event.detected_index, told?.[TIME]), "onset");
+      }
       if (event.type !== "start") continue;
       const end = mine.slice(k).find((other) => other.type === "end");
-      segments += this.band(x, end ? this.x(end.index) : this.width, "shade");
+      segments += this.band(x, end ? this.x(end.index, end.time) : this.width, "shade");
     }
     this.pen.canvas.dataset.segments = segments;
   }
@@ -256,10 +269,10 @@ function drawScore() {
 
   const span = chart.rows.length > 1 ? chart.rows.at(-1)[TIME] - chart.rows[0][TIME] : 0;
   if (span <= 0) return;
-  const step = Math.max(roundStep((span * chart.size) / chart.rows.length, panel.width / 100), 1);
+  const step = Math.max(roundStep(chart.on_change ? span : (span * chart.size) / chart.rows.length, panel.width / 100), 1);
   let previous = Math.floor(chart.rows[0][TIME] / step), free = 0;
   for (const row of chart.rows) {
-    const x = panel.x(row[INDEX]), tick = Math.floor(row[TIME] / step);
+    const x = panel.x(row[INDEX], row[TIME]), tick = Math.floor(row[TIME] / step);
     if (tick !== previous && x > free && x < panel.width - 26) {
       panel.label(clock(row[TIME], chart.calendar, span), x, panel.bottom + 13, "center");
       free = x + 66;

@@ -34,10 +34,12 @@ class Viewer:
         rows = np.column_stack([part[-_MOST_ROWS:] for part in parts])
         self._rows = np.concatenate([self._rows, rows])[-_MOST_ROWS:] if self._rows.shape[1] == rows.shape[1] else rows
         self._chart = {"channels": trace.channels[:_MOST_CHANNELS], "calendar": trace.calendar, "delay": trace.delay}
+        self._chart["on_change"] = trace.on_change
 
     def frame(self, hint: str, as_code: bool = False) -> str:
         streams = [
-            {"name": stream.name, "rate": stream.rate, "state": status, "preset": stream.settings.preset}
+            {"name": stream.name, "rate": stream.rate, "state": status}
+            | {"preset": stream.settings.preset, "on_change": stream.on_change}
             for stream, status in islice(self._hub.streams(), _MOST_STREAMS)
         ]
         if streams and self.stream not in self._hub:

@@ -36,12 +36,16 @@ def _row(when: str, like: Event, stream: str, kind: str, details: str) -> Text:
 
 def _details(event: Event) -> str:
     if event.type == "start":
-        return f"segment {event.segment}, p = {event.p_value:.1g}"
+        return f"segment {event.segment}, {_chance(event.p_value)}"
     if event.type == "end":
         reason = "" if event.reason == "quiet" else f" ({event.reason})"
         move = f", net {event.size:+.4g} in {printable(event.channel or '')}" if event.size else ""
         return f"segment {event.segment}, lasted {_span(event.duration)}{reason}{move}"
-    return f"{_change(event)} in {printable(event.channel)}, p = {event.p_value:.1g}"
+    return f"{_change(event)} in {printable(event.channel)}, {_chance(event.p_value)}"
+
+
+def _chance(p_value: float) -> str:
+    return f"p = {p_value:.1g}" if p_value > 1e-99 else "p < 1e-99"
 
 
 def _change(event: ChangeEvent) -> str:
