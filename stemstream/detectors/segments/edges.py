@@ -13,8 +13,10 @@ _QUIETER = 0.9
 """A stretch further from the movement is the better rest only if its spread is under this share of a nearer one's."""
 _TRIES = 5
 """Places that are tried for the rest, in the length of one stretch."""
-_TO_DOUBLE = math.sqrt(2) - 1
-"""From rest, distance grows with the square of time. So it doubles in this share of the time so far."""
+_DOUBLING = 2 ** (1 / 3)
+"""A hand starts with the least jerk, so its distance grows with the cube of time, and doubles in this multiple."""
+_NEARLY = 1.4
+"""If the next stretch is no quieter, one of this many times the spread that is `still` will do."""
 
 
 @compiled
@@ -49,7 +51,7 @@ def find_rest(
             spread = math.hypot(spread, level[channel] - resting)
         if spread < _QUIETER * least:
             best, least = last, spread
-        elif least <= 2 * still:
+        elif least <= _NEARLY * still:
             break
         if reach == room or least <= still:
             break
@@ -80,9 +82,9 @@ def find_edge(ring: Ring, rest: int, steps: int, way: int, level: Floats, near: 
         if distance > 4 * near:
             quadrupled = step
             break
-    # Either doubling tells. A wobble on the way lengthens one of them, so the shorter is taken.
-    doubling = min(1.0 * (doubled - left), (quadrupled - doubled) / math.sqrt(2))
-    return left, max(doubling, 0.0) / _TO_DOUBLE
+    # A wobble on the way may lengthen either time, so the shorter estimate is taken. A jump takes no time at all.
+    growth = min((max(doubled - left, 0) + 1) / (_DOUBLING - 1), (quadrupled - left) / (_DOUBLING * _DOUBLING - 1))
+    return left, growth if doubled >= 0 else 0.0
 
 
 @compiled

@@ -151,8 +151,9 @@ def _place(state: _State, inner: int, first: int, outer: int, cut: bool, level: 
     hiding = _IN_NOISE * max(spread, noise)
     near = max(max(hiding, _AT_REST * limits.min_size), min(_AFTERMATH * segment.vigour, limits.min_size) / 2)
     resting, hidden = find_edge(ring, rest, abs(inner - rest), way, level, near)
-    # Of a gentle edge, only what the noise hides is restored.
-    return rest + way * max(resting - int(min(hidden, _GENTLEST * limits.stretch) * hiding / near), 0)
+    # A gentle edge is restored as far as it is the noise that hides it, and not the tolerance of small movements.
+    restored = min(hidden, _GENTLEST * limits.stretch) * (hiding / near) * (hiding / near)
+    return rest + way * max(resting - int(restored + 0.5), 0)
 
 
 @compiled
