@@ -82,9 +82,19 @@ class Stream:
         """Whether it is known when each sample was taken, or at least when it came."""
         return self.timed or self._analysis.scribe.counting_rate is not None
 
-    def _recent(self) -> Floats:
-        """The latest rows of time and values."""
-        analysis, rows = self._analysis, reporting.WINDOW + 1
+    @property
+    def calendar(self) -> bool:
+        return self._analysis.scribe.calendar
+
+    def recent(self) -> tuple[int, Floats]:
+        """The samples that are still kept, as rows of time and values, after the index of the first."""
+        rows = self._recent(self.taken).copy()
+        if rate := self._analysis.scribe.counting_rate:
+            rows[:, 0] = np.arange(self.taken - len(rows), self.taken) / rate
+        return self.taken - len(rows), rows
+
+    def _recent(self, rows: int = reporting.WINDOW + 1) -> Floats:
+        analysis = self._analysis
         analysed = analysis.history.since(analysis.count - rows)
         return np.concatenate([analysed, self._held[-rows:]])[-rows:] if len(self._held) else analysed
 
