@@ -32,8 +32,6 @@ _PRIOR_PEAKS, _PRIOR_HIGH_PEAKS, _PEAK_MEMORY = 32, 28, 1024
 """η starts as if from this many peaks of the usual kind, and its counts are halved at the last number."""
 _QUIET_PEAK = 3.5
 """A higher peak may be a change, and says nothing of η."""
-_FALL = 0.8
-"""A jitter below this share of the track's is a fall in loudness, and not the gauge's own scatter."""
 _BUSY = 4
 """A signal is noisy if more than this many of its recent second differences are not zero. A lone step gives two."""
 _FLAT = 1e-9
@@ -75,7 +73,6 @@ TRACK = record(
     peaks="i8",  # recent peaks of the noise
     high_peaks="i8",  # those on their own side of the centre
     jitter="f8",
-    jitter_wait="i8",
     ratio="f8",  # sd in jitters
     ratio_freedom="f8",
     outliers="i8",  # the guard's count at the last reading
@@ -241,11 +238,7 @@ def _loudness_doubt(guard: Record) -> float:
 
 @compiled
 def _take_reading(guard: Record, scale: Record, track: Record, readings: Array, scratch: Array) -> None:
-    # The guard runs ahead of the kernel, so a fall in jitter counts only once the louder samples have left.
-    track.jitter_wait = track.jitter_wait + 1 if guard.jitter < _FALL * track.jitter else 0
-    if track.jitter_wait == 0 or track.jitter_wait * scale.stride > scale.width:
-        track.jitter = guard.jitter
-
+    track.jitter = guard.jitter
     # A lone step on a flat line is no sample of noise, and nor is the flat line.
     noisy = guard.busy > _BUSY * guard.busy_rate
     if noisy and abs(track.value) > _FLAT * track.jitter and guard.missing <= scale.stride:

@@ -107,3 +107,12 @@ def test_a_slow_change_is_announced_once(rng):
     values = np.interp(np.arange(4000), [2000, 2400], [0, 80]) + rng.normal(size=4000)
     [change] = run(DStem(8, 0.001), values)
     assert 2000 <= change.index <= 2400
+
+
+@pytest.mark.parametrize(
+    ("make", "most"),
+    [(lambda rng: noise("walk", 4000, rng), 0.37), (lambda rng: np.repeat(rng.normal(size=1000), 4), 0.21)],
+    ids=["a walk", "repeated readings"],
+)
+def test_a_young_noise_estimate_seldom_raises_false_alarms(make, most, rng):
+    assert np.mean([len(DStem(8).update_many(make(rng))) for _ in range(3000)]) <= most
