@@ -40,7 +40,8 @@ class Segmenter:
     """
 
     lag: int
-    """An event is announced at most this many samples after its index."""
+    """An event is announced at most this many samples after its index. The exception is the start of a departure that
+    was under way at the first sample, which shows only when it stops."""
 
     def __init__(
         self,

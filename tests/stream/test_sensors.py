@@ -115,3 +115,27 @@ def test_the_opening_line_says_what_was_assumed(sensor, unit, settings, words, c
     caplog.set_level(logging.INFO, "stemstream")
     events_of(replace(WRIST[sensor], unit=unit), **settings)
     assert words in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("preset", "size", "lasting", "words"),
+    [
+        ("gesture", 3, 0.3, "under --min-size 5; the largest was about 3"),
+        ("pulse", 8, 0.3, "under --min-size 12; the largest was about 8"),
+        ("pulse", 40, 1.5, "longer than --max-duration 0.8s; the shortest was 150 samples"),
+        ("pulse", 40, 100, "no sharp edge out and back"),
+        ("gesture", 0, 1, None),
+    ],
+)
+def test_plain_movement_that_gives_no_segment_is_explained(preset, size, lasting, words, rng, caplog):
+    times = np.arange(1000) / 100
+    field = rng.normal([20, -10, -40], 0.03, (1000, 3)) + np.outer((times >= 5) & (times < 5 + lasting), [size, 0, 0])
+    assert events_of(batch(times, field), preset=preset) == []
+    assert words in caplog.text if words else "no segment" not in caplog.text
+
+
+@pytest.mark.parametrize(("unit", "watt"), [("W", 1), ("kW", 1e-3)])
+def test_a_plug_that_begins_on_has_its_cycles_and_not_its_display(unit, watt, rng):
+    watts = np.repeat([1800, 0, 3.4, 2000, 3.4, 150, 3.4], [6000, 500, 500, 300, 40, 300, 900])
+    plug = replace(batch(5 * np.arange(len(watts)), watt * watts * rng.normal(1, 0.01, len(watts))), unit=unit)
+    assert found(*cut(plug, 100), preset="running") == pytest.approx(5 * np.array([[0, 5999], [7000, 7639]]))

@@ -28,6 +28,7 @@ _SEGMENT = record(
     off="i8",  # samples in a row that say that the rest was a run
     start="i8",
     last="i8",
+    origin="i8",  # the first sample since the latest flush
     earliest="i8",  # where the next may start
     size="f8",
     channel="i8",
@@ -64,7 +65,9 @@ def _follow(level: Level, segment: Record, before: Floats, row: Floats, now: int
 
     if segment.off >= segment.proof:
         if not segment.open:
-            segment.away, segment.start = segment.proof, max(segment.earliest, now - segment.hold - segment.off)
+            # Of all the samples that are older than the lag, only the first can still be dated.
+            oldest = segment.earliest if segment.earliest == segment.origin else now - segment.hold - segment.off
+            segment.away, segment.start = segment.proof, max(segment.earliest, oldest)
             for k in range(len(channels)):
                 before[k] = channels[k].level
         segment.last = max(now - segment.off, segment.start)
@@ -102,7 +105,10 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
                 segment.open, found = True, 1
                 report(ring, findings[0], START, segment.start, 0, 0.0, p)
         elif segment.last > segment.start + segment.max_duration:
-            segment.start, found = segment.start + segment.max_duration + 1, 2
+            segment.start, found = (
+                max(segment.start + segment.max_duration + 1, min(now - segment.hold, segment.last)),
+                2,
+            )
             report(ring, findings[0], LIMIT, segment.start - 1, segment.channel, segment.size, 1.0)
             report(ring, findings[1], START, segment.start, 0, 0.0, p)
             for k in range(len(state.before)):
@@ -139,7 +145,7 @@ class Departures(SegmentEngine):
         segment, seen = self._state.segment[0], int(self._state.ring.cursor["seen"][0])
         end = End(int(segment["last"]), seen - 1, "stop", float(segment["size"]), int(segment["channel"]))
         was_open, segment["open"], segment["earliest"] = segment["open"], False, seen
-        segment["away"] = segment["off"] = 0
+        segment["away"], segment["off"], segment["origin"] = 0, 0, seen
         return [end] if was_open else []
 
     def held_back(self) -> tuple[str, float] | None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core import fdr
 from ..core.base import LIMIT, QUIET, START, SegmentEngine, report
-from ..core.compiled import Array, Floats, compiled, entry_point, record, records
+from ..core.compiled import Array, Floats, Record, compiled, entry_point, record, records, view
 from ..core.events import End, Start
 from ..core.guard import DELAY
 from ..core.plan import Plan
@@ -47,7 +47,7 @@ _AT_REST = 0.25
 """A sample within this share of `min_size` of the resting level has not left it. A held sensor is never quite still."""
 _IN_NOISE = 1.5
 """Nor has one within this many times the spread of the rest."""
-_GENTLEST = 0.6
+_GENTLEST = 0.35
 """Stretches by which an edge may be carried out into the noise."""
 _FAINT = 3.0
 """A movement under this many times the noise does not show in single samples."""
@@ -157,72 +157,73 @@ def _place(state: _State, inner: int, first: int, outer: int, cut: bool, level: 
 
 
 @compiled
-def _measure(state: _State, level: Floats) -> None:
-    segment = state.segment[0]
+def _measure(segment: Record, before: Floats, level: Floats) -> None:
     segment.size, segment.channel = 0.0, 0
     for channel in range(len(level)):
-        move = level[channel] - state.levels[_BEFORE, channel]
+        move = level[channel] - before[channel]
         if abs(move) > abs(segment.size):
             segment.size, segment.channel = move, channel
 
 
-@compiled
-def _look(state: _State, now: int, findings: Array) -> int:
-    """Return the number of findings."""
-    ring, limits, segment, levels = state.ring, state.limits[0], state.segment[0], state.levels
-    oldest, ending = now - limits.run_up - limits.stretch, now == ring.cursor[0].end - 1
-    p, found = _judge(state, now), 0
-    if segment.score >= 1:
-        segment.moved, segment.due = now, now + limits.stretch
-        if not segment.open:
-            outer = max(max(segment.earliest, ring.cursor[0].origin), oldest)
-            first = max(now - limits.window, min(now, outer + limits.window))
-            segment.start, segment.open = _place(state, now, first, outer, outer > oldest, levels[_BEFORE]), True
-            fdr.count(state.rule[0], p, 1.0)
-            report(ring, findings[found], START, segment.start, 0, 0.0, p)
-            found += 1
-        elif now - limits.window > segment.start + limits.max_duration:
-            _measure(state, levels[_NOW])
-            survey(ring, now, limits.window, levels[_BEFORE])
-            segment.start += limits.max_duration + 1
-            report(ring, findings[found], LIMIT, segment.start - 1, segment.channel, segment.size, 1.0)
-            report(ring, findings[found + 1], START, segment.start, 0, 0.0, p)
-            found += 2
+@view
+def _count(state: _State, now: int, p: float, findings: Array) -> int:
+    """Start a segment with the movement at `now`, or carry one on. Return the number of findings."""
+    ring, limits, segment, before = state.ring, state.limits[0], state.segment[0], state.levels[_BEFORE]
+    segment.moved, segment.due, found = now, now + limits.stretch, 0
+    if not segment.open:
+        oldest = now - limits.run_up - limits.stretch
+        outer = max(max(segment.earliest, ring.cursor[0].origin), oldest)
+        first = max(now - limits.window, min(now, outer + limits.window))
+        segment.start, segment.open = _place(state, now, first, outer, outer > oldest, before), True
+        fdr.count(state.rule[0], p, 1.0)
+    elif now - limits.window > segment.start + limits.max_duration:
+        _measure(segment, before, state.levels[_NOW])
+        survey(ring, now, limits.window, before)
+        segment.start, found = segment.start + limits.max_duration + 1, 1
+        report(ring, findings[0], LIMIT, segment.start - 1, segment.channel, segment.size, 1.0)
+    else:
+        return 0
+    report(ring, findings[found], START, segment.start, 0, 0.0, p)
+    return found + 1
 
-    if segment.open and (now >= segment.due or ending):
-        # The end is placed again as more rest comes into view, for as long as the ring holds the movement.
-        final = segment.moved + limits.run_up
-        if now < final + limits.hop:
-            inner = max(segment.start, oldest)
-            first = max(min(segment.moved, now - limits.stretch), inner)
-            last = _place(state, inner, first, now, ending, levels[_AFTER])
-            segment.last = min(max(last, segment.start), segment.start + limits.max_duration)
-            _measure(state, levels[_AFTER])
-        # A movement that began within the hold takes a window to show.
-        over = segment.last + limits.hold + limits.window
-        segment.due = min(over, final) if now < final else over
-        if now >= over:
-            segment.open, segment.earliest = False, segment.last + 1
-            report(ring, findings[found], QUIET, segment.last, segment.channel, segment.size, 1.0)
-            found += 1
-    return found
+
+@view
+def _settle(state: _State, now: int, ending: bool) -> bool:
+    """Place the open segment's end, and return whether it is over. The input may be `ending`."""
+    limits, segment, after = state.limits[0], state.segment[0], state.levels[_AFTER]
+    # The end is placed again as more rest comes into view, for as long as the ring holds the movement.
+    final = segment.moved + limits.run_up
+    if now < final + limits.hop:
+        inner = max(segment.start, now - limits.run_up - limits.stretch)
+        last = _place(state, inner, max(min(segment.moved, now - limits.stretch), inner), now, ending, after)
+        segment.last = min(max(last, segment.start), segment.start + limits.max_duration)
+        _measure(segment, state.levels[_BEFORE], after)
+    # A movement that began within the hold takes a window to show.
+    over: int = segment.last + limits.hold + limits.window
+    segment.due = min(over, final) if now < final else over
+    return now >= over
 
 
 @entry_point
 def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
-    ring, segment, found = state.ring, state.segment[0], 0
+    ring, cursor, segment, found = state.ring, state.ring.cursor[0], state.segment[0], 0
     for row in range(len(rows)):
         push_levels(ring, rows, row)
-        now, cursor = newest(ring), ring.cursor[0]
-        segment.wait -= 1
-        if (segment.wait <= 0 or now == cursor.end - 1) and now + 1 >= cursor.origin + _FEWEST:
-            segment.wait = state.limits[0].hop
-            found = _look(state, now, findings)
+        now, segment.wait = newest(ring), segment.wait - 1
+        ending = now == cursor.end - 1
+        if (segment.wait <= 0 or ending) and now + 1 >= cursor.origin + _FEWEST:
+            segment.wait, p = state.limits[0].hop, _judge(state, now)
+            if segment.score >= 1:
+                found = _count(state, now, p, findings)
+            if segment.open and (now >= segment.due or ending) and _settle(state, now, ending):
+                segment.open, segment.earliest = False, segment.last + 1
+                report(ring, findings[found], QUIET, segment.last, segment.channel, segment.size, 1.0)
+                found += 1
         if len(trace):
             trace[row, 0], trace[row, 1] = segment.score * segment.needed, segment.needed
         if found:
             return row + 1, found
-    return len(rows), found
+    return len(rows), 0
 
 
 class Movements(SegmentEngine):

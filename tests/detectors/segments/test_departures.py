@@ -59,6 +59,7 @@ def test_a_stream_that_begins_with_the_machine_on_learns_its_rest(first, min_siz
     stopped = sum(count for count, _ in first)
     found = edges(plug(rng, *first, (1000, 0), (300, 130), (1000, 0)), min_size=min_size)
     assert [last for _, last in found] == [stopped - 1, stopped + 1299] and found[1][0] == stopped + 1000
+    assert found[0][0] == 0
 
 
 @pytest.mark.parametrize("min_size", [0, 10])
