@@ -46,6 +46,7 @@ class Rationed(outbox.Sink):
 @pytest.fixture
 def flooded(monkeypatch, caplog):
     monkeypatch.setattr(inbox, "CAPACITY", 1000)
+    monkeypatch.setattr(inbox, "BACKLOG", 40_000)
     monkeypatch.setattr(outbox, "CAPACITY", 10)
 
     @asynccontextmanager
@@ -69,7 +70,7 @@ async def flood(send, pipeline, sink):
         await send(message)
         if k % 2:
             sink.rations.release()
-        assert len(pipeline.lanes[0]) <= 40 and pipeline._inbox._load <= 1100
+        assert len(pipeline.lanes[0]) <= 50 and pipeline._inbox._load <= 1100 and pipeline._inbox._backlog <= 45_000
     for _ in MESSAGES:
         sink.rations.release()
     tally = pipeline.hub.tally

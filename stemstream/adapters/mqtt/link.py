@@ -20,7 +20,9 @@ Result = TypeVar("Result")
 
 CLOSED = "the connection closed"
 _READ = 1 << 16
-"""Bytes that are read at each turn of the event loop."""
+"""Bytes that are read at once."""
+_READING = 0.02
+"""Seconds for which a flood may be read before the rest of the program gets its turn."""
 
 
 class Lost(Exception):
@@ -35,6 +37,8 @@ class Link:
         self.version_5 = paho.protocol == MQTTv5
         self.opened = self.resumed = False
         """Whether the socket opened, and whether the broker still had our session."""
+        self.reads_ahead = False
+        """Whether to read on until the socket is empty."""
         self.greeting: Answer | None = None
         self.limits: Properties | None = None
         """What the broker said of itself, under MQTT 5."""
@@ -180,7 +184,11 @@ class Link:
         if self._pause or not (open_socket := self._paho.socket()):
             return
         fault = None if self._take_packets() else self._receive(open_socket)
-        self._take_packets()
+        deadline = self._loop.time() + _READING
+        while self._take_packets() and self.reads_ahead and not (fault or self._pause or self.ended.done()):
+            if self._loop.time() > deadline:
+                break
+            fault = self._receive(open_socket)
         if fault:
             self.end(fault)
         elif not self._pause and getattr(self._paho.socket(), "pending", int)():

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from importlib import import_module
 from typing import NamedTuple
 
+from ...stream.batch import Batch
 from ...stream.errors import SetupError
 from ...stream.inbox import Inbox, Parcel
 from ..address import redacted, scheme_of
@@ -27,22 +28,22 @@ class Transport(NamedTuple):
         fill = getattr(import_module(f"{__name__}.{self.module}"), self.function)
 
         async def read(intake: Intake, inbox: Inbox) -> None:
-            def release(patience: float) -> None:
-                if batches := intake.decoder.rest(patience):
-                    inbox.offer(Parcel(batches))
-
             async def keep_time() -> None:
                 while self.on_network:
                     await asyncio.sleep(1)
-                    release(_PATIENCE)
+                    if batches := intake.decoder.rest(_PATIENCE):
+                        inbox.offer(Parcel(batches))
+
+            def finish() -> list[Batch]:
+                intake.decoder.say_what_was_seen()
+                return intake.decoder.rest()
 
             timer = asyncio.create_task(keep_time())
             try:
                 await fill(intake, inbox)
             finally:
                 timer.cancel()
-                release(0)
-                intake.decoder.say_what_was_seen()
+                inbox.defer("", 0, finish)  # After the messages that are yet to be decoded.
 
         return read
 

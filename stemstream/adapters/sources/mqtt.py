@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from ...stream.batch import Batch
 from ...stream.errors import SetupError
 from ...stream.inbox import Inbox, Parcel
 from ..address import Address
@@ -29,28 +30,35 @@ class _Subscription:
 
     def take(self, link: Link, message: Message) -> None:
         topic, payload, number, retained, redelivered, _ = message
-        inbox, parcel = self._inbox, Parcel(())
-        if number:
+        inbox = self._inbox
+        # A retained message comes again with every subscription.
+        stale = retained and (self._lasting or link is not self._first)
+        self._tally.ignored += stale
+        wanted = not (stale or (self._leftovers and link.resumed and self._leftovers.catches(link, message)))
+        if number and inbox.durable:
+            # Acknowledgements must keep the order of the messages, so these cannot pass one another.
+            parcel = Parcel(self._decode(payload, topic) if wanted else ())
             parcel.done = partial(_acknowledge, link, number, parcel)
-        if retained and (self._lasting or link is not self._first):  # It comes again with every subscription.
-            self._tally.ignored += 1
-        elif (self._leftovers and link.resumed and self._leftovers.catches(link, message)) or (
-            self._housekeeping and self._housekeeping.catches(topic, payload)
-        ):
-            if not number:
-                return
-        elif inbox.full and not number:
-            self._intake.overloaded()
-            return
-        else:
-            parcel.batches = self._intake.decoder.decode(payload, topic)
-            if self._lasting and number:
+            if self._lasting and wanted:
                 parcel.receipt = f"{number}:{zlib.crc32(payload, zlib.crc32(topic.encode())):x}"
                 parcel.redelivered = redelivered
-        inbox.offer(parcel)
+            inbox.offer(parcel)
+        else:
+            if number:
+                link.acknowledge(number)
+            if wanted and (number or inbox.has_room_for(topic)):
+                inbox.defer(topic, len(payload), partial(self._decode, payload, topic))
+            elif wanted:
+                self._intake.overloaded()
+        link.reads_ahead = inbox.reads_ahead
         # Brokers are meant to wait for acknowledgements, but Mosquitto's limit on those does not always hold.
         if number and inbox.full:
             link.pause(inbox.room)
+
+    def _decode(self, payload: bytes, topic: str) -> list[Batch]:
+        if self._housekeeping and self._housekeeping.catches(topic, payload):
+            return []
+        return self._intake.decoder.decode(payload, topic)
 
     async def make(self, link: Link) -> None:
         """Ask until it is granted. Raises `Lost` if the connection ends first."""

@@ -5,16 +5,19 @@ import socket
 import sys
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from ...stream.inbox import Inbox, Parcel
+from ...stream.batch import Batch
+from ...stream.inbox import Inbox
 from .. import qr
 from ..address import Address, cannot_listen, is_loopback
 from ..server import reachable
 from .base import Intake
 
 _BUFFER = 4 << 20
-_READS = 500
+_READING = 0.02
+"""Seconds for which a flood may be read before the rest of the program gets its turn."""
 _COUNT_OVERFLOW = 40
 """Linux's SO_RXQ_OVFL: each datagram comes with the number that the kernel has dropped so far."""
 
@@ -29,19 +32,23 @@ def _receive(listener: socket.socket) -> tuple[bytes, Any, int]:
 async def listen(intake: Intake, inbox: Inbox) -> None:
     address, loop, overflowed = Address.parse(intake.address), asyncio.get_running_loop(), 0
 
+    def decode(data: bytes, host: str, origin: str) -> list[Batch]:
+        intake.decoder.context.host = host
+        return intake.decoder.decode(data, origin)
+
     def read() -> None:
         nonlocal overflowed
+        deadline = loop.time() + _READING
         with suppress(BlockingIOError, ConnectionResetError):
-            for _ in range(_READS):
+            while loop.time() < deadline:
                 data, sender, overflow = _receive(listener)
                 if overflow > overflowed:
                     intake.overloaded(overflow - overflowed)
                     overflowed = overflow
-                if inbox.full:
-                    intake.overloaded()
+                if inbox.has_room_for(origin := f"{sender[0]}:{sender[1]}"):
+                    inbox.defer(origin, len(data), partial(decode, data, sender[0], origin))
                 else:
-                    intake.decoder.context.host = sender[0]
-                    inbox.offer(Parcel(intake.decoder.decode(data, f"{sender[0]}:{sender[1]}")))
+                    intake.overloaded()
 
     with socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET, socket.SOCK_DGRAM) as listener:
         try:
