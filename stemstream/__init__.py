@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .detectors.core.noise import GaussianNoise
     from .detectors.methods.dstem import DStem
     from .detectors.methods.mstem import MStem
+    from .detectors.methods.pattern.streaming import Pattern
     from .detectors.methods.sara import SaRa
     from .detectors.methods.srsara import SRSaRa
     from .detectors.segmenter import Segmenter
@@ -25,6 +26,7 @@ __all__ = [
     "EndEvent",
     "GaussianNoise",
     "MStem",
+    "Pattern",
     "SRSaRa",
     "SaRa",
     "Segmenter",
@@ -43,6 +45,7 @@ _MODULES = {
     "detectors.methods.dstem": ("DStem",),
     "detectors.core.events": ("Change", "End", "Start"),
     "detectors.methods.mstem": ("MStem",),
+    "detectors.methods.pattern.streaming": ("Pattern",),
     "detectors.methods.sara": ("SaRa",),
     "detectors.whole.single_change": ("SingleChange", "single_change"),
     "detectors.methods.srsara": ("SRSaRa",),

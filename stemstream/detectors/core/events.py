@@ -20,7 +20,7 @@ class Change:
     `channel` is the column in which the change is strongest.
     `gradual` says that it was still under way: `index` is then its onset, and `size` the size so far.
     `feature` is what moved most in a change of pattern, and gives its `size` a meaning. For "loudness" and "rhythm"
-    that is in doublings: 1 is twice as loud or as fast, and -1 half. For "shape" it is the change in skewness, and
+    that is in doublings: 1 is twice as loud or as fast, and -1 half. For "shape" it is the change in skew, and
     for "correlation" that in the correlation of two channels.
     """
 

@@ -6,10 +6,12 @@ from typing import Literal, NamedTuple, TypeAlias
 from ..core.base import ChangeEngine
 from .dstem import dstem_engine
 from .mstem import MStemEngine
+from .pattern.features import NARROWEST, USUAL
+from .pattern.streaming import PatternEngine
 from .sara import SaRaEngine
 from .srsara import SRSaRaEngine
 
-Method: TypeAlias = Literal["dstem", "mstem", "sara", "srsara"]
+Method: TypeAlias = Literal["dstem", "mstem", "sara", "srsara", "pattern"]
 
 
 class Entry(NamedTuple):
@@ -29,4 +31,5 @@ METHODS: dict[str, Entry] = {
     "mstem": Entry(MStemEngine, "auto", 1.5, 1, False),
     "sara": Entry(SaRaEngine, 20, 4, 2, True),
     "srsara": Entry(SRSaRaEngine, 25, 5, 12, True),
+    "pattern": Entry(PatternEngine, USUAL, 16, NARROWEST, False),
 }

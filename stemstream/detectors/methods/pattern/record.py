@@ -1,0 +1,125 @@
+"""Pattern on a whole record. Each change is placed and judged between its neighbours, with all that lies between."""
+
+from bisect import bisect, insort
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arguments import rate_of_error
+from ...core.compiled import Array, Floats, entry_point
+from ...core.events import Change
+from ...core.guard import DELAY
+from ...core.peaks import peak_p_value
+from ...core.ring import Ring, ago, new_ring
+from . import features, measures
+from .features import FRAMES, Framing, Octaves
+from .split import FEWEST, REGULARITY, best_split, new_scratch
+
+_LENGTHS = 4 * FRAMES, 8 * FRAMES, 16 * FRAMES, 32 * FRAMES
+"""Frames in the stretches that are searched for candidates. Those of one length overlap by half."""
+_SIDE = _LENGTHS[-1] // 2
+"""The most frames on either side that a change is judged by."""
+_PER_PEAK = FRAMES
+"""Frames for each peak of pure noise. Most are too low to be looked at, but Benjamini-Hochberg counts them."""
+
+
+class _Split(NamedTuple):
+    p_value: float
+    place: int
+    """The first frame after it."""
+    view: int
+    start: int
+    stop: int
+    """Of the frames that were compared."""
+
+
+@entry_point
+def _describe_all(ring: Ring, octaves: Octaves, rows: Floats, steps: Floats, frames: Floats, whole: Array) -> None:
+    """Fill in each sample's increment, each frame's features, and whether it is free of gaps."""
+    due, done = octaves.scratch.shape[1] + DELAY, 0
+    for row in range(len(rows)):
+        features.take(ring, octaves, rows, row)
+        for channel in range(rows.shape[1]):
+            steps[row, channel] = ago(ring, channel, 0)
+        due -= 1
+        if due == 0:
+            for view in range(len(whole)):
+                whole[view, done] = features.describe(ring, octaves, view, frames[view, done])
+            due, done = octaves.signs.shape[2], done + 1
+
+
+class _Record:
+    def __init__(self, rows: Floats, shape: Framing) -> None:
+        self._shape, channels = shape, rows.shape[1]
+        self.count = max((len(rows) - shape.span - DELAY) // shape.frame + 1, 0)
+        size, octaves = (features.views(channels), self.count), features.new_octaves(channels, shape)
+        steps, frames, self._whole = np.zeros_like(rows), np.zeros((*size, shape.features)), np.zeros(size, bool)
+        _describe_all(new_ring(channels, shape.span, 1, spikes=False), octaves, rows, steps, frames, self._whole)
+        self._steps, self._frames = steps[DELAY:], np.ascontiguousarray(frames.transpose(0, 2, 1))
+        self._sizes = [features.count(octaves, view) for view in range(len(frames))]
+        self._scratch = new_scratch(shape.features, _LENGTHS[-1])
+
+    def split(self, start: int, stop: int, near: int | None = None) -> _Split:
+        """The best split in any view: anywhere, or within a bandwidth of `near`. No view looks across a gap."""
+        middle = (start + stop) // 2 if near is None else near
+        scored = []
+        for view, size in enumerate(self._sizes):
+            gaps = start + np.flatnonzero(~self._whole[view, start:stop])
+            first, last = (
+                int(gaps[gaps <= middle].max(initial=start - 1)) + 1,
+                int(gaps[gaps > middle].min(initial=stop)),
+            )
+            earliest, latest = first + FEWEST, last - FEWEST
+            if near is not None:
+                earliest, latest = max(earliest, near - FRAMES), min(latest, near + FRAMES)
+            if earliest <= latest:
+                limits = first, last - first, earliest - first, latest - first
+                place, score = best_split(self._frames[view], size, *limits, self._scratch)
+                scored.append((score, first + place, view, first, last))
+        if not scored:
+            return _Split(1.0, middle, 0, start, stop)
+        score, *where = max(scored)
+        return _Split(min(peak_p_value(score, REGULARITY) * len(scored), 1.0), *where)
+
+    def stretches(self) -> Iterator[tuple[int, int]]:
+        for length in {min(length, self.count) for length in _LENGTHS} - {0}:
+            starts = np.linspace(0, self.count - length, -(-2 * self.count // length) - 1).astype(int).tolist()
+            yield from ((start, start + length) for start in starts)
+
+    def change(self, split: _Split, walk: bool) -> Change:
+        frame, _, reach = self._shape
+        start, index, stop = (reach + place * frame for place in (split.start, split.place, split.stop))
+        columns = measures.columns(split.view, self._steps.shape[1])
+        before, after = np.split(self._steps[start:stop, columns].cumsum(axis=0), [index - start])
+        last = len(self._steps) + DELAY - 1
+        return measures.described(before, after, FRAMES * frame, walk, index, last, columns[0], split.p_value)
+
+
+def _candidates(record: _Record, alpha: float) -> list[int]:
+    """The strongest first, leaving out any whose stretch holds a stronger one, which may be all that it saw."""
+    places: list[int] = []
+    for split in sorted(record.split(*stretch) for stretch in record.stretches()):
+        if split.p_value <= alpha and bisect(places, split.start) == bisect(places, split.stop):
+            insort(places, split.place)
+    return places
+
+
+def pattern_changes(rows: Floats, bandwidth: object, alpha: float, walk: bool = False) -> list[Change]:
+    """The changes in `rows`, in order. A `walk` has the loudness of its steps."""
+    record, alpha = _Record(rows, features.framing(bandwidth)), rate_of_error(alpha)
+    places = [0, *_candidates(record, alpha), record.count]
+
+    def judged(k: int) -> _Split:
+        split = record.split(max(places[k - 1], places[k] - _SIDE), min(places[k + 1], places[k] + _SIDE), places[k])
+        places[k] = split.place
+        return split
+
+    splits = [judged(k) for k in range(1, len(places) - 1)]
+    # Benjamini-Hochberg steps down from the weakest. Each that goes leaves its neighbours more to be judged by.
+    while splits and (weakest := max(splits)).p_value > alpha * len(splits) / (record.count / _PER_PEAK):
+        k = splits.index(weakest)
+        del splits[k], places[k + 1]
+        for neighbour in range(max(k - 1, 0), min(k + 1, len(splits))):
+            splits[neighbour] = judged(neighbour + 1)
+    return [record.change(split, walk) for split in splits]
