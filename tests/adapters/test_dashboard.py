@@ -24,7 +24,8 @@ from stemstream.stream.settings import Settings
 from ..conftest import require
 from ..support.live import Watch, until
 from ..support.mosquitto import free_port
-from ..support.running import as_dicts, events_of, plain, wait_for
+from ..support.running import as_dicts, batch, events_of, plain, wait_for
+from .test_sinks import END, FALL
 
 MARKUP = '<img src=x onerror="document.title=1"><b>phone</b>'
 _QUIET = (
@@ -94,6 +95,16 @@ async def served(hint=str, **options):
         yield board, hub, session
 
 
+async def test_the_page_puts_gradual_changes_and_changes_of_pattern_into_words(browser):
+    louder = FALL.model_copy(update={"kind": "pattern", "feature": "loudness", "size": 2, "gradual": False})
+    async with served() as (board, _, session):
+        await board.send([FALL, END, louder])
+        await asyncio.to_thread(browser.get, str(session._base_url))
+        await asyncio.to_thread(wait_for, lambda: "tank" in shown(browser, "#events"))
+    words = "4 times louder in litres", "lasted 1 h 30 min, net -15 in litres", "gradual fall, -5.2 so far in litres"
+    assert all(each in row for each, row in zip(words, shown(browser, "#events").splitlines(), strict=True))
+
+
 def read_code(picture):
     return [code.text for code in zxingcpp.read_barcodes(picture)]
 
@@ -154,6 +165,17 @@ async def test_a_client_that_does_not_read_holds_nothing_up_and_is_counted(phone
                 board.send(events).send(None)
         assert hub.tally.dropped == {"slow clients": 1}
         assert len(json.loads(viewer.frame(""))["chart"]["rows"]) == 6000
+
+
+async def test_a_page_that_opens_late_is_shown_a_slow_devices_reports_so_far():
+    async with served() as (_, hub, session):
+        hub.feed(batch([0, 300], [20, 21]))
+        async with session.ws_connect("/view") as socket:
+            assert (await socket.receive_json())["chart"]["rows"] == [[0, 0, None, None, 20], [1, 300, None, None, 21]]
+            hub.feed(batch([600], [22]))
+            while not (rows := (await socket.receive_json())["chart"]["rows"]):
+                pass
+            assert rows == [[2, 600, None, None, 22]]
 
 
 async def test_a_stream_is_traced_only_while_someone_looks_at_it(phone):

@@ -98,6 +98,22 @@ def test_a_plain_messages_unit_comes_from_its_names(messages, reading, found):
     assert (batch.quantity, batch.unit) == found
 
 
+@pytest.mark.parametrize(("sensor", "rest", "swing"), [("accelerometer", 9.81, 3.0), ("gyroscope", 0.0, 1.5)])
+async def test_gestures_are_found_live_with_the_other_motion_sensors(sensor, rest, swing, caplog):
+    times, url = np.arange(900) / 100, f"http://127.0.0.1:{free_port()}"
+    values = [0, 0, rest] + np.random.default_rng(0).normal(0, swing / 300, (900, 3))
+    values[400:500, 0] += swing * np.sin(2 * np.pi * times[:100])
+    entries = [
+        {"name": sensor, "time": NOW + k * 10**7, "values": dict(zip("xyz", row, strict=True))}
+        for k, row in enumerate(values.tolist())
+    ]
+    async with Watch(caplog, url, sensor=sensor, preset="gesture") as watching, aiohttp.ClientSession() as session:
+        for k in range(45):
+            (await session.post(url, json={"messageId": k, "payload": entries[20 * k : 20 * k + 20]})).close()
+        await until(lambda: len(watching.events) >= 2)
+    assert [event.index for event in watching.events] == pytest.approx([400, 500], abs=15)
+
+
 async def test_sensagram_is_one_stream_from_any_port_and_other_senders_are_not(caplog):
     port, steps = free_port(), np.repeat([0, 50], 100) + np.random.default_rng(0).normal(size=200)
     messages = producers.sensorspot(phone := producers.starting_at(simulation.phone(3, 50).batch(), producers.UPTIME))

@@ -6,6 +6,7 @@ import pytest
 
 from stemstream.adapters.sinks.files import EventFile
 from stemstream.adapters.sinks.stdout import StandardOutput
+from stemstream.adapters.sinks.table import Table
 from stemstream.stream.counts import Tally
 from stemstream.stream.records import ChangeEvent, EndEvent
 
@@ -42,6 +43,19 @@ async def test_another_csv_is_left_alone(tmp_path):
     (tmp_path / "log.csv").write_text("time,size\n1,2\n")
     with pytest.raises(ValueError, match="does not hold events"):
         await appended(tmp_path / "log.csv")
+
+
+@pytest.mark.parametrize(
+    ("feature", "size", "words"),
+    [
+        ("loudness", 2, "4 times louder"),
+        ("rhythm", -1, "2 times slower"),
+        ("correlation", 0.6, "correlation changed by +0.6"),
+    ],
+)
+def test_the_table_puts_a_change_of_pattern_into_words(feature, size, words):
+    event = FALL.model_copy(update={"kind": "pattern", "feature": feature, "size": size, "gradual": False})
+    assert f"{words} in litres" in Table().rows([event])
 
 
 def test_the_table_shows_a_gradual_change_and_its_whole_move(monkeypatch):

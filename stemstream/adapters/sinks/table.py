@@ -49,7 +49,7 @@ def _chance(p_value: float) -> str:
 
 
 def _change(event: ChangeEvent) -> str:
-    if feature := getattr(event, "feature", None):
+    if feature := event.feature:
         if feature in _COMPARATIVES:
             return f"{2 ** min(abs(event.size), 60):.3g} times {_COMPARATIVES[feature][event.size > 0]}"
         return f"{feature} changed by {event.size:+.2g}"
