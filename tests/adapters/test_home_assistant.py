@@ -2,7 +2,9 @@
 
 import json
 
-from ..support.running import plain, wait_for
+import numpy as np
+
+from ..support.running import batch, plain, wait_for
 
 
 def discovered(client):
@@ -22,6 +24,17 @@ def test_a_stream_is_a_motion_sensor_with_availability(launch, broker, phone):
     assert client.told(config["state_topic"]) == ["OFF", *["ON", "OFF"] * 6]
     process.popen.kill()
     wait_for(lambda: client.told(ours) == ["online", "offline"])
+
+
+def test_a_gradual_change_turns_the_sensor_on_once(launch, broker):
+    times, client = np.arange(600), broker.client("#")
+    litres = 100 - 15 * ((times - 300) / 80).clip(0, 1) + np.random.default_rng(0).normal(0, 0.2, 600)
+    process = launch("run", "-", "--to", f"{broker.url}/stem", "--home-assistant")
+    process.send(plain(batch(times, litres), device="tank") + "\n")
+    _, config = discovered(client)
+    assert process.finish("") == 0
+    wait_for(lambda: "offline" in client.told("stem/status"))
+    assert client.told(config["state_topic"]) == ["OFF", "ON"] and client.events[0]["gradual"]
 
 
 def test_a_forgotten_stream_leaves_nothing_behind_and_a_stop_removes_nothing(launch, broker, phone):

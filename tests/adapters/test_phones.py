@@ -101,7 +101,7 @@ def test_a_plain_messages_unit_comes_from_its_names(messages, reading, found):
 @pytest.mark.parametrize(("sensor", "rest", "swing"), [("accelerometer", 9.81, 3.0), ("gyroscope", 0.0, 1.5)])
 async def test_gestures_are_found_live_with_the_other_motion_sensors(sensor, rest, swing, caplog):
     times, url = np.arange(900) / 100, f"http://127.0.0.1:{free_port()}"
-    values = [0, 0, rest] + np.random.default_rng(0).normal(0, swing / 300, (900, 3))
+    values = np.random.default_rng(0).normal([0, 0, rest], swing / 300, (900, 3))
     values[400:500, 0] += swing * np.sin(2 * np.pi * times[:100])
     entries = [
         {"name": sensor, "time": NOW + k * 10**7, "values": dict(zip("xyz", row, strict=True))}

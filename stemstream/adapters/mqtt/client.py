@@ -126,6 +126,7 @@ class Client:
         if cause == CLOSED:
             cause = "it hung up without an answer"
             cure = "check the scheme and the port, and whether it wants a --client-id or a --cert-file"
+            cure += ", or forbids the retained messages of --home-assistant" * bool(self.will)
         return SetupError(f"cannot connect to {self._address}: {cause}" + f"; {cure}" * (";" not in cause))
 
     async def _connect(self) -> Link:
