@@ -7,18 +7,27 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from ...detectors.core.compiled import Array, Floats
+from ...detectors.core.plan import Plan
+from ...detectors.segments import segment_engine
 from .strokes import ALARM, CHANGE, INK, SOFT, caption, legend, line, one_a_pixel, steps
 from .traces import Take, spans
 
-_CAPTIONS = {"movement": "evidence of movement", "pattern": "evidence of a change of pattern"}
+_CAPTIONS = {
+    "departure": "distance from the resting level",
+    "movement": "evidence of movement",
+    "pattern": "evidence of a change of pattern",
+}
 _MOST_CANDIDATES = 200
 _NEAR = 0.6
 """The share of the threshold from which a peak is marked."""
 _HIGHEST = 100.0
 
 
-def draw(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
-    (_distances if take.scored_by == "departure" else _scores)(axes, x, take, scores)
+def draw(axes: Axes, x: Floats, take: Take, scores: Floats, plan: Plan) -> None:
+    scorer = str(plan.segments) if segment_engine(plan) else plan.method
+    (_distances if scorer == "departure" else _scores)(axes, x, take, scores)
+    caption(axes, _CAPTIONS.get(scorer, "smoothed derivative, in sd of the noise"))
+    legend(axes)
 
 
 def _distances(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
@@ -31,8 +40,6 @@ def _distances(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
     axes.set_yticks([0, *10.0 ** np.arange(np.floor(np.log10(knee) + 0.3), np.log10(top))])
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
     axes.set_ylim(0, top)
-    caption(axes, "distance from the resting level")
-    legend(axes)
 
 
 def _scores(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
@@ -58,8 +65,6 @@ def _scores(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
     top = 1.2 * np.nanmax(score, initial=7)
     axes.set_yticks([tick for tick in (0, 2, 4, 10, 30, 100) if tick < top])
     axes.set_ylim(0, top)
-    caption(axes, _CAPTIONS.get(take.scored_by, "smoothed derivative, in sd of the noise"))
-    legend(axes)
 
 
 def _threshold(axes: Axes, x: Floats, threshold: Floats) -> None:
@@ -77,7 +82,8 @@ def _candidates(x: Floats, score: Floats, threshold: Floats, *, held: bool) -> A
     """The peaks that come near the threshold, and of those the highest in each stretch of the picture."""
     # A report's score is already the highest while it held.
     is_peak = np.full(len(score), held)
-    is_peak[1:-1] |= (score[1:-1] > score[:-2]) & (score[1:-1] >= score[2:])
+    runs = np.flatnonzero(np.diff(score, prepend=np.nan) != 0)  # A score that is renewed now and then has flat tops.
+    is_peak[runs[1:-1]] |= (score[runs[1:-1]] > score[runs[:-2]]) & (score[runs[1:-1]] > score[runs[2:]])
     peaks = np.flatnonzero(is_peak & (score > _NEAR * threshold))
     peaks = peaks[np.argsort(-score[peaks], kind="stable")]
     highest: Array = peaks[np.unique((x[peaks] - x[0]) * _MOST_CANDIDATES // (np.ptp(x) or 1), return_index=True)[1]]

@@ -10,10 +10,13 @@ from matplotlib.figure import Figure
 
 from ...detectors.core.compiled import Floats
 from ...detectors.core.guard import LARGEST
+from ...detectors.core.plan import Plan
 from ...parsing.times import DAY
 from ...parsing.zones import zone_named
+from ...stream import clock
 from ...stream.records import Event
-from . import evidence
+from ...stream.settings import Settings
+from . import evidence, features
 from .strokes import BINS, CHANGE, CHANNELS, INK, RULE, SEGMENT, SOFT, legend, line, plain, steps
 from .traces import Take, spans
 
@@ -21,22 +24,30 @@ _OUTLINE = 24
 """Points in the outline of a gradual change."""
 
 
-def draw(takes: Sequence[Take], zone: str | None) -> Figure:
-    """Dates are shown in `zone`."""
-    heights = [[3] if take.scores is None else [3, 1.7] for take in takes]
+def draw(takes: Sequence[Take], settings: Settings, zone: str | None) -> Figure:
+    """`settings` are those that found the events. Dates are shown in `zone`."""
+    heights = [[3] + [1.3] * len(features.moved(take)) + [1.7] * (take.scores is not None) for take in takes]
     figure = Figure(figsize=(11, sum(sum(each) + 0.6 for each in heights)), dpi=130, layout="constrained")
     panels = figure.subfigures(len(takes), squeeze=False)[:, 0]
     figure.get_layout_engine().set(w_pad=0.14, h_pad=0.08)  # type: ignore[union-attr, call-arg]
     for take, ratios, panel in zip(takes, heights, panels, strict=True):
         axes = panel.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
-        x = _horizontal(axes[-1], take, zone or "UTC")
+        x, plan = _horizontal(axes[-1], take, zone or "UTC"), _plan(take, settings)
         for each in axes:
             _style(each)
             _shade(each, x, take, labelled=each is axes[0])
         _signal(axes[0], x, take)
+        for each, feature in zip(axes[1:], features.moved(take), strict=False):
+            features.draw(each, x, take, feature, plan)
         if take.scores is not None:
-            evidence.draw(axes[-1], x, take, take.scores)
+            evidence.draw(axes[-1], x, take, take.scores, plan)
     return figure
+
+
+def _plan(take: Take, given: Settings) -> Plan:
+    settings, times = given.resolved(take.batch.quantity), take.batch.times
+    period = 0.0 if times is None or not settings.needs_rate else clock.mean_period(times, settings.gap)
+    return settings.plan(settings.rate or 1 / (period or 1))
 
 
 def _style(axes: Axes) -> None:
@@ -107,6 +118,7 @@ def _signal(axes: Axes, x: Floats, take: Take) -> None:
             size = 45 if len(changes) < 150 else 12
             style = {"color": CHANGE, "edgecolors": "white", "linewidths": size / 70, "zorder": 3}
             axes.scatter(x[at], batch.values[at, columns], size, marker=marker, label=f"{kind} {direction}", **style)
+    features.mark(axes, x, take)
     counts = (len(spans(take.events)), "segment"), (len(changes), "change")
     found = ", ".join(f"{count:,} {noun}{'s' * (count > 1)}" for count, noun in counts if count) or "no events"
     axes.set_title(f"{plain(batch.stream)}: {found}", loc="left", fontsize=11, fontweight="bold", color=INK)

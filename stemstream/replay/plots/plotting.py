@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from ...detectors.core.arguments import as_rows
 from ...detectors.core.compiled import Floats
-from ...detectors.segments import segment_engine
 from ...parsing import vocabulary
 from ...parsing.input_options import Reading
 from ...parsing.times import in_seconds, is_unix, unix_unit
@@ -47,18 +45,13 @@ def render(takes: Sequence[Take], tape: Tape, settings: Settings, zone: str | No
         raise SetupError("there are too few samples to plot")
     if tape.left_out:
         log.warning(f"only the first {MOST_STREAMS} streams are plotted, and {len(tape.left_out):,} are not")
-    figure = draw([followed(replace(take, scored_by=_scorer(take, settings)), settings) for take in takes], zone)
+    figure = draw([followed(take, settings) for take in takes], settings, zone)
     if file:
         try:
             figure.savefig(file)
         except OSError as error:
             raise SetupError(f"cannot plot to {file}: {error.strerror}") from None
     return figure
-
-
-def _scorer(take: Take, given: Settings) -> str:
-    settings = given.resolved(take.batch.quantity)
-    return settings.shape if segment_engine(settings.plan(1)) else settings.method
 
 
 def plot(

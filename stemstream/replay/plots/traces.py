@@ -38,8 +38,6 @@ class Take:
     events: list[Event]
     held: bool = False
     """Whether each value holds until the next."""
-    scored_by: str = ""
-    """The shape of segment or the method whose scores they are."""
     courses: list[Course] = field(default_factory=list)
 
 

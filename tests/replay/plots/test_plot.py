@@ -103,3 +103,12 @@ def test_a_run_is_shaded_until_its_last_value_ceased_and_scored_against_labels(c
     score = "score", history, "--labels", labels, "--preset", "running"
     facts = command(*score, *command(*score).error.split()[-2:]).facts
     assert (facts["f1"], facts["start_error"]) == (1, 0) and facts["end_error"] < 30
+
+
+def test_a_change_of_pattern_is_named_and_the_feature_that_moved_has_a_panel(rng):
+    signal, loudness, evidence = plot(rng.normal(size=6000) * np.repeat([1, 4], 3000), method="pattern").axes
+    [word] = signal.texts
+    assert (word.get_text(), word.xy[0]) == ("louder", pytest.approx(3000, abs=50))
+    along, height = labelled(loudness, "value").get_data()
+    assert [np.nanmedian(height[side]) for side in (along < 2800, along > 3200)] == pytest.approx([1, 4], rel=0.1)
+    assert "loudness" in loudness.get_title("left") and "pattern" in evidence.get_title("left")
