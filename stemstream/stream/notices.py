@@ -32,10 +32,15 @@ def _pace(rate: float | None) -> str:
 def _least_size(settings: Settings) -> str:
     if settings.scale is None:
         return ""
-    size, unit = f"; least size {settings.min_size:.3g}", settings.scale.unit
+    size, unit = f"; least size {_rounded(settings.min_size, 3)}", settings.scale.unit
     if not unit:
         return f"{size} in the data's units, which --min-size changes"
     return f"{size}, assuming {unit}" if settings.scale.assumed else f"{size} {unit}"
+
+
+def _rounded(size: float, digits: int) -> str:
+    """As a user would type it: 2500, not 2.5e+03."""
+    return f"{float(f'{size:.{digits}g}'):g}"
 
 
 def _span(seconds: float) -> str:
@@ -128,7 +133,7 @@ def on_no_segment(stream: str, held_back: tuple[str, float] | None, settings: Se
     setting, nearest = held_back
     now = getattr(settings, setting)
     cause = {
-        "min_size": f"was under --min-size {settings.min_size:.3g}; the largest was about {nearest:.2g}",
+        "min_size": f"was under --min-size {_rounded(settings.min_size, 3)}; the largest was about {_rounded(nearest, 2)}",
         "min_changes": f"had fewer changes than --min-changes {now}; the most was {nearest:.0f}",
         "max_duration": f"lasted longer than --max-duration {now}; the shortest was {nearest:,.0f} samples",
         "shape": f"had no sharp edge out and back, as --shape {now} needs; --preset gesture takes any",
