@@ -19,7 +19,7 @@ from tests.support.running import Process, cut, plain, wait_for
 
 from .report import table
 
-DEVICES, SIZE, WARM_UP = 1000, 20, 10
+DEVICES, SIZE, WARM_UP, TURNS = 1000, 20, 10, 2
 PHONES = [simulation.phone(gestures=3, seed=seed).batch() for seed in range(20)]
 STEPS = min(map(len, PHONES)) // SIZE
 TEXTS = [[plain(part) for part in cut(phone, SIZE)] for phone in PHONES]
@@ -41,7 +41,7 @@ async def bare(port):
 
 
 def throughput(broker, qos, start):
-    """The subscriber is frozen while its messages pile up, so that the publisher takes no processor from it."""
+    """Messages a second of processor time. The subscriber is frozen while they pile up, and then works them off."""
     subscriber, client = start(), broker.client()
     subscriber.says("listening on")
     process = psutil.Process(subscriber.popen.pid)
@@ -51,13 +51,13 @@ def throughput(broker, qos, start):
             client.paho.publish(topic, text, qos)
         client.publish("phones/mark", f"{{the feed is {mark}", qos)
         time.sleep(0.3)
-        began, used = time.monotonic(), sum(process.cpu_times()[:2])
+        used = sum(process.cpu_times()[:2])
         process.resume()
         subscriber.says(f"the feed is {mark}")
-    count, seconds, used = DEVICES * len(steps), time.monotonic() - began, sum(process.cpu_times()[:2]) - used
+    count, used = DEVICES * len(steps), sum(process.cpu_times()[:2]) - used
     subscriber.stop()
     assert "samples" not in subscriber.messages[-1] or f"{DEVICES * STEPS * SIZE:,} samples" in subscriber.messages[-1]
-    return count / seconds, count / used
+    return count / used
 
 
 def latencies(broker, devices):
@@ -95,19 +95,17 @@ def rows(broker, folder):
         return Process(broker.port, program=(sys.executable, "-m", "benchmarks.mqtt"))
 
     for qos in (0, 1):
-        bare_rate, our_rate = np.max(
-            [[throughput(broker, qos, start) for start in (theirs, ours())] for _ in range(3)], axis=0
-        )
-        yield [f"QoS {qos}", bare_rate[0], our_rate[0], our_rate[0] / bare_rate[0], our_rate[1] / 5]
-    our_rate = throughput(broker, 1, ours("--state", folder / "state"))
-    yield ["QoS 1, with `--state`", bare_rate[0], our_rate[0], our_rate[0] / bare_rate[0], our_rate[1] / 5]
+        turns = [[theirs, ours(), *[ours("--state", folder / f"state-{turn}")] * qos] for turn in range(TURNS)]
+        bare_rate, *rates = np.max([[throughput(broker, qos, start) for start in turn] for turn in turns], axis=0)
+        for name, rate in zip((f"QoS {qos}", "QoS 1, with `--state`"), rates, strict=False):
+            yield [name, bare_rate, rate, rate / bare_rate, rate / 5]
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
         broker = Broker(Path(folder), "max_queued_messages 0\nset_tcp_nodelay true")
         try:
-            header = ["", "Bare aiomqtt, messages/s", "`run`, messages/s", "Ratio", "100 Hz phones a core"]
+            header = ["", "Bare aiomqtt, messages a core-second", "`run`", "Ratio", "100 Hz phones a core"]
             table(f"{DEVICES:,} devices, {SIZE} samples a message", header, rows(broker, Path(folder)))
             header = ["Phones", "Events", "Median, ms", "99th percentile, ms"]
             table("From the deciding message to the event", header, ([n, *latencies(broker, n)] for n in (100, 500)))

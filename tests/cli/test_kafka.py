@@ -4,8 +4,10 @@ import time
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 
+from stemstream.parsing import batch_json
 from stemstream.replay import simulation
 
+from ..stream.test_kafka_state import long_movement
 from ..support import kafka, producers
 from ..support.mosquitto import free_port
 from ..support.running import as_dicts, by_stream, cut, events_of, plain, wait_for
@@ -100,6 +102,20 @@ def test_a_worker_takes_plain_messages_and_refuses_a_state_of_other_settings(clu
     other = worker(samples, events, "--alpha", 0.01)
     produce(("phone", plain(phone)))
     assert other.wait() == 2 and "alpha was not set" in other.messages[-1]
+
+
+def test_a_state_of_over_a_megabyte_passes_from_one_worker_to_the_next(cluster, worker):
+    samples, events, rig = cluster.topic(1), cluster.topic(1), long_movement()
+    producer = Producer({"bootstrap.servers": cluster.bootstrap} | cluster.settings)
+    for count, some in enumerate((rig.part(0, 3400), rig.part(3400)), 1):
+        process = worker(samples, events, "--preset", "activity", "--samples", "1s")
+        for message in [*(batch_json.as_json(part, stemstream=1, in_order=True) for part in cut(some, 200)), b"{over"]:
+            producer.produce(samples.rpartition("/")[2], message, "rig")
+        assert producer.flush(30) == 0
+        process.says("{over")
+        assert process.stop() == 0
+        found = gathered(cluster, events, count)
+    assert [event["id"] for event in found] == [event.id for event in events_of(rig, preset="activity")]
 
 
 @pytest.mark.parametrize(
