@@ -79,7 +79,8 @@ class Feeder:
     def _feed(self, entry: Entry, batch: Batch) -> list[Event]:
         assert entry.stream is not None
         if entry.stamped:
-            batch = replace(batch, times=np.full(len(batch), batch.arrival), calendar=True, arrival=None)
+            times = np.full(len(batch), entry.stream.latest if batch.arrival is None else batch.arrival)
+            batch = replace(batch, times=times, calendar=True, arrival=None)
         entry.misfits = 0
         if self.recorder:
             self.recorder(batch)

@@ -143,7 +143,9 @@ class Habits:
             self.alike, self.moved, self.longest = self.alike + 1, self.moved + has_moved, max(self.longest, interval)
             if interval > _JITTER * self.heartbeat:
                 self.heartbeat = 0.0
-            if self.alike - self.moved >= _MISSED_BEATS and interval >= LEAST_SILENCE:
+            # A few even repeats are no heartbeat in a device that has been silent for longer. Many show an outage.
+            beats = _MISSED_BEATS if interval * _JITTER >= self.longest else WINDOW
+            if self.alike - self.moved >= beats and interval >= LEAST_SILENCE:
                 self.heartbeat = max(self.heartbeat, interval)
             if self.alike % _STEADY_RUN == 0 and self.moved > self.alike / 2:
                 return k + 1

@@ -177,9 +177,10 @@ def test_a_machines_cycles_end_after_the_hold_through_restarts(monkeypatch, upgr
         (PLUG, HOUR, 2 * HOUR, 4 * HOUR),
         (plug(np.inf), DAY, 2 * DAY, 4 * DAY),
         (batch(np.arange(40) * HOUR, np.ones(40)), 3 * HOUR, 9 * HOUR, DAY),
+        (batch([0, 9000, 9005, 9100, *range(9400, 9450, 10)], [0, 90, 80, 70, 0, 0, 0, 0, 0]), DAY, 2 * DAY, 4 * DAY),
         (batch([0], [1]), DAY, 2 * DAY, 4 * DAY),
     ],
-    ids=["a heartbeat", "no heartbeat", "hourly", "one report"],
+    ids=["a heartbeat", "no heartbeat", "hourly", "a few even repeats", "one report"],
 )
 def test_stalls_and_forgetting_follow_the_devices_pace(feed, alive, stalled, forgotten):
     hub = Hub(Settings(), Tally(), Live(), in_order=True)
