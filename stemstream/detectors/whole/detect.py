@@ -1,5 +1,6 @@
-"""Changes in a whole record, by ordinary Benjamini-Hochberg."""
+"""Changes in a whole record, found with hindsight."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arguments import WIDEST, as_rows, between, half_window, known_noise, one_of, rate_of_error
@@ -7,11 +8,15 @@ from ..core.compiled import Floats
 from ..core.events import Change, Kind, change
 from ..core.fdr import benjamini_hochberg
 from ..core.noise import GaussianNoise
+from ..core.prices import Prices
 from ..core.scales import Bandwidth
 from ..methods import METHODS, Method, srsara
 from . import candidates, peak_merging
+from .automatic import Finding, findings
+from .readings import SHORTEST
 
-_SHORTEST = 6
+_ORDERS = {"dstem": 1, "mstem": 2}
+"""The derivative whose peaks each tests."""
 
 
 def detect(
@@ -23,7 +28,7 @@ def detect(
     *,
     kind: Kind | None = None,
 ) -> list[Change]:
-    """The changes in a whole record, in order. With no options: jumps and slope breaks, at any scale.
+    """The changes in a whole record, in order. With no options: jumps, gradual changes and slope breaks.
 
     Args:
         y: A list, an array or a pandas object, of shape (n,) or (n, channels). Indices are positions in it.
@@ -34,7 +39,7 @@ def detect(
     >>> [(c.index, c.direction) for c in detect(y, method="dstem", bandwidth=6)]
     [(19, 'up'), (320, 'down')]
     """
-    return judge(as_rows(y), method, bandwidth, alpha, noise, kind)
+    return [found.change for found in judge(as_rows(y), method, bandwidth, alpha, noise, kind)]
 
 
 def judge(
@@ -44,32 +49,43 @@ def judge(
     alpha: float,
     noise: GaussianNoise | None,
     kind: Kind | None,
-    least_step: float = 0,
-) -> list[Change]:
-    """`detect`, with the floor on the noise that prices need."""
+    *,
+    prices: bool = False,
+) -> list[Finding]:
+    """`detect`, with where each change has settled. The sizes of changes of `prices` are in no useful unit."""
     usual = METHODS[one_of("method", method, METHODS)].bandwidth
     bandwidth, alpha, noise = usual if bandwidth is None else bandwidth, rate_of_error(alpha), known_noise(noise)
     if one_of("kind", kind, ("jump", "slope", None)) and method != "mstem":
         raise ValueError(f'kind needs method="mstem", got {method!r}')
-    if method in ("dstem", "mstem"):
-        order = 1 if method == "dstem" else 2
-        if bandwidth == "auto":
-            scales = peak_merging.automatic(len(rows), order)
-        else:
-            scales = [(order, between("bandwidth", bandwidth, 0.5, WIDEST, '"auto"'))]
-        return (
-            peak_merging.Extrema(rows, scales, noise, least_step).changes(alpha, kind) if len(rows) >= _SHORTEST else []
-        )
-    half = half_window(bandwidth)
+    if bandwidth == "auto" and method in _ORDERS:
+        rows = np.log(rows, out=np.full(rows.shape, np.nan), where=rows > 0) if prices else rows
+        return findings(rows, alpha, noise, "jump" if method == "dstem" else kind, prices)
+    rows = Prices(rows.shape[1]).walk(rows) if prices else rows
+    # The walk that prices become has steps of one, whatever a short estimate says.
+    changes = _at_one_bandwidth(rows, method, bandwidth, alpha, noise, kind, least_step=float(prices))
+    return [Finding(found, found.index, abs(found.size)) for found in changes]
+
+
+def _at_one_bandwidth(
+    rows: Floats,
+    method: str,
+    bandwidth: Bandwidth,
+    alpha: float,
+    noise: GaussianNoise | None,
+    kind: Kind | None,
+    least_step: float,
+) -> list[Change]:
+    width = between("bandwidth", bandwidth, 0.5, WIDEST, '"auto"') if method in _ORDERS else half_window(bandwidth)
     if method == "srsara":
         srsara.require_white(noise)
-    if len(rows) < _SHORTEST:
+    if len(rows) < SHORTEST:
         return []
-    found = (
-        candidates.rank_sums(rows, half)
-        if method == "srsara"
-        else candidates.mean_differences(rows, half, noise, least_step)
-    )
+    if method in _ORDERS:
+        return peak_merging.Extrema(rows, _ORDERS[method], width, noise, least_step).changes(alpha, kind)
+    if method == "srsara":
+        found = candidates.rank_sums(rows, int(width))
+    else:
+        found = candidates.mean_differences(rows, int(width), noise, least_step)
     kept = benjamini_hochberg(found.p_values, alpha)
     columns = (part[kept].tolist() for part in (found.indices, found.sizes, found.channels, found.p_values))
     return [change(index, len(rows) - 1, "jump", *rest) for index, *rest in zip(*columns, strict=True)]

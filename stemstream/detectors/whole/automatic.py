@@ -1,0 +1,83 @@
+"""Bandwidth "auto" on a whole record: each channel's moves, in the data's own terms, and each counted once."""
+
+from bisect import bisect
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.compiled import Floats
+from ..core.events import Change, Kind, change
+from ..core.noise import GaussianNoise
+from .account import explained
+from .moves import BRIEF, Move, moves
+from .pricing import p_values
+from .readings import Readings, prepared
+
+_LEEWAY = 3.0
+"""Squared loudnesses within which two places fit a change alike."""
+
+
+class Finding(NamedTuple):
+    change: Change
+    settled: int
+    """The index at which it is over."""
+    extent: float
+    """How far it takes the level: for a slope break, until the next change."""
+
+
+class _Candidate(NamedTuple):
+    gain: float
+    leeway: float
+    """Samples by which it may be misplaced."""
+    finding: Finding
+
+
+def findings(rows: Floats, alpha: float, noise: GaussianNoise | None, kind: Kind | None, prices: bool) -> list[Finding]:
+    """In order. The logarithms of `prices` have no cycles or curves, so a rally cannot pass for one."""
+    candidates: list[_Candidate] = []
+    for channel, samples in enumerate(rows.T):
+        if readings := prepared(samples, noise):
+            account = explained(readings, alpha / rows.shape[1], kind, known=noise is not None, may_sway=not prices)
+            candidates += _candidates(moves(account, readings, kind), readings, samples, channel)
+    candidates = [each for each in candidates if each.finding.change.p_value <= alpha and each.finding.change.size]
+    return [each.finding for each in candidates] if rows.shape[1] == 1 else _distinct(candidates)
+
+
+def _candidates(found: list[Move], readings: Readings, samples: Floats, channel: int) -> Iterator[_Candidate]:
+    for move, p_value in zip(found, p_values(np.array([move.gain for move in found])).tolist(), strict=True):
+        index, settled = _onset(move.first, readings, samples), int(readings.places[move.last])
+        gradual, size = move.last - move.first >= BRIEF, move.size * readings.unit
+        blur = _LEEWAY * readings.increments.powers[move.first] / max(move.size**2, 1e-12)
+        if move.kind == "slope":
+            size, blur = size / readings.grain, (10 * blur) ** (1 / 3)
+        told = change(index, len(samples) - 1, move.kind, size, channel, p_value, gradual)
+        leeway = (BRIEF + blur + (move.last - move.first) / 4) * readings.grain
+        yield _Candidate(
+            move.gain, leeway, Finding(told, settled if move.last > move.first else index, move.extent * readings.unit)
+        )
+
+
+def _onset(reading: int, readings: Readings, samples: Floats) -> int:
+    """Of the samples that lead to a reading, the first at which the record turns sharply."""
+    previous, index = readings.places[reading - 1 : reading + 1].tolist()
+    if readings.grain == 1:
+        return int(index)
+    turns = np.abs(np.diff(np.clip(samples[previous - 1 : index + 1], -1e150, 1e150), 2))
+    return int(previous + 1 + np.argmax(turns >= turns.max() / 2) if turns.max() > 0 else index)
+
+
+def _distinct(candidates: list[_Candidate]) -> list[Finding]:
+    """Of the channels' changes at one place, the strongest."""
+    kept: list[tuple[int, int, Finding]] = []
+    for _, leeway, finding in sorted(candidates, key=lambda each: -each.gain):
+        index, channel = finding.change.index, finding.change.channel
+        at = bisect(kept, index, key=lambda each: each[0])
+        # A slope break at any point of another channel's gradual change is a part of that.
+        if not any(
+            own != channel
+            and start - leeway <= index <= leeway + (other.settled if finding.change.kind == "slope" else start)
+            for start, own, other in kept[max(at - 1, 0) : at + 1]
+        ):
+            kept.insert(at, (index, channel, finding))
+    return [finding for *_, finding in kept]
