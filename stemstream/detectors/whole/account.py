@@ -31,12 +31,16 @@ _FIRST_SPACING = 300
 _LEAST_PRICE, _REFUND, _CROWDING = 10.0, 2.0, 70.0
 """When accounts are compared, a knot costs what it takes to say where it is, and at least the first of these. The
 likelihood already charges it the second. The third, times the knots a reading, keeps a walk from being cut to bits."""
+_CURVE = 5.0
+"""In a long record a bend costs this much more, since many bends are more likely a curve."""
 _SAME_PRICES = 0.7
 """Prices that differ by less than this give nearly the same knots."""
 _LASTING = 500
 """Readings over which the loudness of a wandering level is judged."""
+_REFIT = 0.3
+"""Where that loudness has this much weight against the momentary one, the texture is fitted again."""
 _QUIETEST = 0.2
-"""The share of that power below which not even a long record's quiet spells are trusted."""
+"""The share of the lasting power below which not even a long record's quiet spells are trusted."""
 _WIDTHS, _FEWEST_SUMS = (4, 16, 64), 30
 """The fit is checked on sums of its errors over these widths, if there are so many sums."""
 
@@ -57,8 +61,9 @@ def explained(readings: Readings, alpha: float, kind: Kind | None, *, known: boo
     increments, size = readings.increments, len(readings.values)
     texture, changes = (Texture(), 1.0) if known else _texture(increments, may_sway)
     if texture.wandering and increments.powers.max() > 1:
-        increments = _with_lasting_loudness(increments, texture.wandering)
-        if size <= 2 * _LASTING:  # That has changed the loudness throughout.
+        distrust = texture.lasting_share * _LASTING / (_LASTING + size)
+        increments = _with_lasting_loudness(increments, texture.wandering, distrust)
+        if distrust > _REFIT:
             texture, changes = _texture(increments, may_sway)
     lanes, asked, knots = filters(texture), np.array(np.inf), np.zeros(0)
     for _ in range(_ROUNDS):
@@ -79,13 +84,12 @@ def _changes(knots: Array) -> float:
     return float(np.count_nonzero(np.diff(places, prepend=-len(knots)) * len(places) > len(knots) / 2))
 
 
-def _with_lasting_loudness(increments: Increments, wandering: float) -> Increments:
+def _with_lasting_loudness(increments: Increments, wandering: float, distrust: float) -> Increments:
     """White noise shows its loudness at once, but a level that wanders only over a long stretch.
 
     So a quiet spell is not trusted. Nor is a loud one in a short record, where it is mostly the change itself.
     """
     powers, lasting = increments.powers, np.maximum(uniform_filter1d(increments.powers, _LASTING + 1), 1)
-    distrust = wandering * _LASTING / (_LASTING + len(powers))
     least = min(2 * distrust + _QUIETEST * wandering, wandering) * lasting
     return increments._replace(powers=np.maximum(powers * (lasting / powers) ** distrust, least))
 
@@ -107,14 +111,11 @@ def _texture(whole: Increments, may_sway: bool) -> tuple[Texture, float]:
             if (key := knots.tobytes()) in tried:
                 break
             changes, count = _changes(knots), np.count_nonzero(knots[2:]) + bool(knots[1]) / 2
+            charge = count * (_price(size, count) - _REFUND + _CROWDING * count / size)
+            charge += _CURVE * np.count_nonzero(knots[2:] == BEND) * max(1 - 2 * _LASTING / size, 0)
             knots[seams], knots[seams + 1] = JUMP, BEND
             score, texture = fitted(texture, increments, knots, may_sway)
-            tried[key] = (
-                score + count * (_price(size, count) - _REFUND + _CROWDING * count / size),
-                texture,
-                changes,
-                knots,
-            )
+            tried[key] = score + charge, texture, changes, knots
     _, texture, changes, knots = min(tried.values(), key=lambda account: account[0])
     # A cycle leaves slow errors too, but those are bounded.
     variance = texture.variance * (1 if texture.sway else _misfit(texture, increments, knots))

@@ -29,7 +29,7 @@ _PAIRS_SHARE = 0.2
 """The share of the false changes that is allowed to the excursions of each octave of length."""
 _IN_ROUGH, _IN_PIECES, _IN_PAIRS = 1.3, 1.2, 0.15
 """Scale the three counts of chances."""
-_WILD_LENGTH = 12
+_WILD_LENGTH = 40
 """Samples over which half of the doubt about the noise's tails averages out."""
 
 

@@ -12,6 +12,8 @@ _NEIGHBOURS = 6
 """Cycles on either side that say what is usual at each phase."""
 EXAMINED = 4096
 """Samples from the middle of a long record that are enough to tell its ways."""
+_MANY, _STRAYING = 50, 0.01
+"""Among so many cycles, a season must fit all but this share of the record."""
 _LEFT = 0.85
 """A cycle is taken out if that leaves less than this share of the movement."""
 _SWITCHED, _SWITCHING_PERIOD = 0.8, 25
@@ -20,7 +22,8 @@ _SWITCHED, _SWITCHING_PERIOD = 0.8, 25
 
 def season(values: Floats) -> Floats | None:
     """The seasonal part of each of `values`, which are evenly spaced. None if there is none."""
-    period = _period(values[max(len(values) - EXAMINED, 0) // 2 :][:EXAMINED])
+    part = values[max(len(values) - EXAMINED, 0) // 2 :][:EXAMINED]
+    period = _period(np.diff(part))
     if not period:
         return None
     swings = values - _trend(values, period)
@@ -34,12 +37,21 @@ def season(values: Floats) -> Floats | None:
     limit = 2 * np.abs(usual).max()
     products, squares = (_mean(usual * each, 3 * period) for each in (np.clip(swings, -limit, limit), usual))
     usual *= np.clip(products / np.maximum(squares, 1e-300), 0, 2)
+    if len(cycles) > _MANY and not _holds_throughout(swings - usual, usual, period):
+        return None
     return usual if np.median(np.abs(swings - usual)) < _LEFT * np.median(np.abs(swings)) else None
 
 
-def _period(values: Floats) -> int:
-    """The shortest lag at which the increments plainly repeat, or zero."""
-    rises, longest = np.diff(values), min(_LONGEST, len(values) // _FEWEST)
+def _holds_throughout(left: Floats, usual: Floats, period: int) -> bool:
+    """A rhythm that changes its pace is no season: where it does, as much of it is `left` as was taken out."""
+    slow = _mean(left, max(period // 8, 1))
+    misses, strengths = (_mean(np.abs(each), 3 * period) for each in (slow, usual))
+    return bool(np.mean(misses > np.maximum(2 * np.median(misses), strengths / 2)) < _STRAYING)
+
+
+def _period(rises: Floats) -> int:
+    """The shortest lag at which the `rises` plainly repeat, or zero."""
+    longest = min(_LONGEST, (len(rises) + 1) // _FEWEST)
     if longest < 3:
         return 0
     rises -= np.median(rises)

@@ -33,6 +33,11 @@ class Texture(NamedTuple):
         return min(2 * math.sqrt(self.walk / (1 + self.walk)) + self.swaying, 1.0)
 
     @property
+    def lasting_share(self) -> float:
+        """The share of each sample's randomness that stays in the level."""
+        return (self.walk + self.sway) / (1 + self.walk + self.sway)
+
+    @property
     def roughness(self) -> float:
         """Noise with a long memory is much like a walk."""
         return min(self.wandering + self.memory**6, 1.0)
@@ -45,8 +50,8 @@ _SWAYS = (0.0, *np.geomspace(1e-10, 100, 11))
 
 _PRICES = (5.0, 4.0, 11.0)
 """For having a memory, a walk and a sway. The sway costs as much as a knot, since it can pass for one turn."""
-_LEAST_VARIANCE = 0.6
-"""A fit may not make the noise much quieter than its second differences show it to be."""
+_LEAST_VARIANCES = (1000, 4000), (0.6, 0.8)
+"""By the record's length. A fit may not make the noise much quieter than its second differences show it to be."""
 _ROUNDS = 3
 
 
@@ -79,7 +84,7 @@ def _best(shapes: list[tuple[float, float, float]], increments: Increments, knot
     lanes = filters(rows)
     count = weigh(lanes, increments, knots, np.ones(LANES), logarithms)
     costs, freedom = lanes["cost"][0, : len(rows)], max(count - np.count_nonzero(knots), 1)
-    variances = np.maximum(costs / freedom, _LEAST_VARIANCE)
+    variances = np.maximum(costs / freedom, np.interp(len(knots), *_LEAST_VARIANCES))
     # The increment at a knot is charged as if it were as far from its prediction as usual.
     scores = costs / variances + (count - freedom) + count * np.log(variances) + logarithms[: len(rows)]
     scores += (rows[:, :3] > 0) @ _PRICES

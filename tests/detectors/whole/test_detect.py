@@ -102,8 +102,8 @@ def test_smooth_growth_is_no_change(rng):
     assert sum(len(detect(np.exp(np.linspace(0, 4, 300) + rng.normal(0, 0.01, 300)))) for _ in range(20)) <= 8
 
 
-def test_a_move_that_takes_time_is_two_slope_breaks(rng):
-    runs = [detect(np.clip(np.arange(400) - 200, 0, 16) + rng.normal(size=400)) for _ in range(30)]
+def test_among_slope_breaks_alone_a_ramp_is_its_two_corners(rng):
+    runs = [detect(np.clip(np.arange(400) - 200, 0, 16) + rng.normal(size=400), kind="slope") for _ in range(30)]
     false, power = np.mean([rates(found, [201, 217], 4) for found in runs], axis=0)
-    assert false <= 0.1 and power >= 0.8
-    assert {c.kind for found in runs for c in found if 190 < c.index < 230} == {"slope"}
+    assert false <= 0.1 and power >= 0.9
+    assert {change.kind for found in runs for change in found} == {"slope"}
