@@ -78,15 +78,15 @@ def _judged(batch: Batch, settings: Settings, rate: float, period: float) -> lis
     if not plan.changes and not bursts:
         return []
     found = judge(batch.values, plan.method, plan.bandwidth, plan.alpha, None, plan.kind, prices=plan.prices)
-    width = _NEAR if follows else math.ceil(plan.bandwidth)
+    width = _NEAR if plan.bandwidth == "auto" else max(math.ceil(plan.bandwidth), _NEAR)
     if period:  # What happened in a gap is not known.
         gaps = np.flatnonzero(np.abs(np.diff(times)) > max(settings.gap, clock.GAP_PERIODS * period)) + 1
         found = [each for each in found if not (np.abs(gaps - each.change.index) <= width).any()]
     if follows and not plan.prices:  # Hindsight knows the whole move, even that of a slope break.
         found, plan = [each for each in found if each.extent >= plan.min_size], replace(plan, min_size=0.0)
 
-    reporter = Reporter(plan, len(batch.channels), 0, follows=follows, bursts=bursts)
-    courses = [*_courses(found, max(width, _NEAR), last, follows=follows, prices=plan.prices)]
+    reporter = Reporter(plan, len(batch.channels), width, follows=follows, bursts=bursts)
+    courses = [*_courses(found, width, last, follows=follows, prices=plan.prices)]
     history, scribe = History(1 + len(batch.channels)), Scribe(batch.stream, batch.channels, batch.calendar)
     history.append(times, batch.values, 0)
     scribe.margin = None if settings.samples is None else round(in_samples(settings.samples, rate))

@@ -27,7 +27,8 @@ class Finding(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    gain: float
+    strength: float
+    """Its extent in loudnesses."""
     leeway: float
     """Samples by which it may be misplaced."""
     finding: Finding
@@ -48,14 +49,14 @@ def _candidates(found: list[Move], readings: Readings, samples: Floats, channel:
     for move, p_value in zip(found, p_values(np.array([move.gain for move in found])).tolist(), strict=True):
         index, settled = _onset(move.first, readings, samples), int(readings.places[move.last])
         gradual, size = move.last - move.first >= BRIEF, move.size * readings.unit
-        blur = _LEEWAY * readings.increments.powers[move.first] / max(move.size**2, 1e-12)
+        power = float(readings.increments.powers[move.first])
+        blur = _LEEWAY * power / max(move.size**2, 1e-12)
         if move.kind == "slope":
             size, blur = size / readings.grain, (10 * blur) ** (1 / 3)
         told = change(index, len(samples) - 1, move.kind, size, channel, p_value, gradual)
         leeway = (BRIEF + blur + (move.last - move.first) / 4) * readings.grain
-        yield _Candidate(
-            move.gain, leeway, Finding(told, settled if move.last > move.first else index, move.extent * readings.unit)
-        )
+        finding = Finding(told, settled if move.last > move.first else index, move.extent * readings.unit)
+        yield _Candidate(move.extent / power**0.5, leeway, finding)
 
 
 def _onset(reading: int, readings: Readings, samples: Floats) -> int:
@@ -70,7 +71,7 @@ def _onset(reading: int, readings: Readings, samples: Floats) -> int:
 def _distinct(candidates: list[_Candidate]) -> list[Finding]:
     """Of the channels' changes at one place, the strongest."""
     kept: list[tuple[int, int, Finding]] = []
-    for _, leeway, finding in sorted(candidates, key=lambda each: -each.gain):
+    for _, leeway, finding in sorted(candidates, key=lambda each: -each.strength):
         index, channel = finding.change.index, finding.change.channel
         at = bisect(kept, index, key=lambda each: each[0])
         # A slope break at any point of another channel's gradual change is a part of that.

@@ -145,11 +145,11 @@ def _tried(
 
 @entry_point
 def _refine(filters: Array, increments: Increments, prices: Floats, knots: Array, places: Array, gains: Floats) -> None:
-    lanes, done, previous, size = filters[0], 1, np.int64(0), len(knots)
+    lanes, done, previous, size = filters[0], 1, places[0], len(knots)
     begin(lanes, increments.powers[0])
     for number in range(1, len(places) - 2):
         place, following, beyond = places[number], places[number + 1], places[number + 2]
-        knot, first = np.int64(knots[place]), max(place + _OFFSETS[0], previous + 1, done)
+        knot, first = int(knots[place]), max(place + _OFFSETS[0], previous + 1, done)
         for t in range(done, first):
             step(lanes, MASTER, MASTER, knots[t], increments.rises[t], increments.spans[t], increments.powers[t])
         done, knots[place], lanes.cost[MASTER] = first, NONE, 0.0
@@ -165,7 +165,7 @@ def _refine(filters: Array, increments: Increments, prices: Floats, knots: Array
             places[number] = 0
             continue
         if following < min(place + _OFFSETS[-1], size) and not is_tied:
-            other, knots[following], joined = np.int64(knots[following]), NONE, NONE
+            other, knots[following], joined = int(knots[following]), NONE, NONE
             cost += _price(prices, knot, best, knots[previous], previous) + _price(prices, other, following, knot, best)
             for one in (knot, other):
                 at, alone = _tried(lanes, increments, knots, one, place, first, beyond, end)

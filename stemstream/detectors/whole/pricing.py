@@ -42,7 +42,8 @@ def p_values(gains: Floats) -> Floats:
 def priced(jump: float, bend: float, pairs: Floats | float = 0.0) -> Floats:
     """The price of each kind of knot, by the length of the piece that it ends. Two must gain `pairs` together."""
     alone = np.array([[0.0], [jump], [bend], [bend]]) + _EXTRA
-    return np.maximum(alone, np.full(len(_LENGTHS), pairs) - bend + _SECOND)
+    table: Floats = np.maximum(alone, np.full(len(_LENGTHS), pairs) - bend + _SECOND)
+    return table
 
 
 def prices(texture: Texture, size: int, changes: float, alpha: float, doubt: float) -> Floats:

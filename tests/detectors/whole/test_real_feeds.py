@@ -88,7 +88,7 @@ def test_a_step_on_a_background_is_a_change(name, rng):
 
 @pytest.mark.parametrize("length", [3, 5, 40, 500])
 def test_both_edges_of_a_noisy_heater_are_found(length, rng):
-    on = T % 1500 >= 1500 - length
+    on = 1500 - length <= T % 1500
     found = detect(np.where(on, rng.normal(2000, 8, SIZE), 0).round(), alpha=0.001)
     assert [change.index for change in found] == np.flatnonzero(np.diff(on, prepend=False)).tolist()
 
