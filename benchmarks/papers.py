@@ -1,5 +1,6 @@
 """The papers' tables beside their printed values. Given a folder with their example series, it runs those too."""
 
+import json
 import sys
 from pathlib import Path
 
@@ -47,6 +48,8 @@ SRSARA_POWER = {
     (500, 550): (0.21, 0.98),
     (500, 525): (0.11, 0.55),
 }
+# The edges of the plain gains and losses, model-labelled with the help of a running median.
+CORIELL = {"05296": [1128, 1167, 1251, 1266, 2062], "13330": [82, 128, 429, 446]}
 
 
 def pair(values):
@@ -145,11 +148,14 @@ def srsara_power():
 
 def examples(folder):
     def series(name):
-        rows = np.loadtxt(folder / f"{name}.csv", str, delimiter=",", skiprows=1)
+        rows = np.loadtxt(folder / "classics" / f"{name}.csv", str, delimiter=",", skiprows=1)
         return rows[:, 0], rows[:, 1].astype(float)
 
     def listed(when, changes):
-        return ", ".join(f"{when[c.index]} ({c.kind} {c.direction})" for c in changes) or "nothing"
+        return (
+            ", ".join(f"{when[c.index]} ({'gradual' if c.gradual else c.kind} {c.direction})" for c in changes)
+            or "nothing"
+        )
 
     for name in ("nile", "uk-driver-deaths"):
         when, y = series(name)
@@ -175,6 +181,43 @@ def examples(folder):
                 ]
 
 
+def profiles(folder):
+    """Each copy-number profile's name, values and labelled edges."""
+    for name, edges in CORIELL.items():
+        yield f"Coriell {name}", np.genfromtxt(folder / "genomes" / f"coriell-{name}.csv", delimiter=",")[1:, 1], edges
+    for name, edges in json.loads((folder / "genomes" / "labels.json").read_text()).items():
+        yield name.removesuffix(".csv"), np.loadtxt(folder / "genomes" / name, skiprows=1), edges
+
+
+def genomes(folder):
+    for name, y, edges in profiles(folder):
+        found = detect(y)
+        hits = round(rates([change for change in found if change.kind == "jump"], edges, 5)[1] * len(edges))
+        yield [name, "`detect(y)`", f"{hits} of {len(edges)} edges, and {len(found) - hits} other changes"]
+
+
+def draw_genomes(folder, path):
+    """The Coriell profiles whole, and the trio around its two deletions."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 7.5), layout="constrained")
+    panels = figure.subplot_mosaic("AAA;BBB;CDE;FGH")
+    windows = [{"A": None}, {"B": None}, *({top: 10_897, bottom: 15_263} for top, bottom in ("CF", "DG", "EH"))]
+    for (name, y, edges), views in zip(profiles(folder), windows, strict=False):
+        found = [change.index for change in detect(y)]
+        for key, middle in views.items():
+            axes, at = panels[key], np.arange(len(y)) if middle is None else np.arange(middle - 80, middle + 80)
+            axes.plot(at, y[at], ".", color="0.35", markersize=2.5)
+            across = axes.get_xaxis_transform()
+            axes.vlines(found, 0, 1, transform=across, color="tab:red", linewidth=0.8, label="detect(y)")
+            axes.plot(edges, [0.04] * len(edges), "^", transform=across, color="tab:blue", label="labelled edge")
+            axes.set(xlim=(at[0], at[-1]), title=name)
+    figure.supxlabel("marker")
+    figure.supylabel("log ratio")
+    panels["A"].legend(loc="upper left", ncols=2)
+    figure.savefig(path, dpi=80)
+
+
 if __name__ == "__main__":
     for number, each in enumerate(("white", "smooth"), 1):
         header = ["Step", "γ", "Printed", "Whole record", "Whole record, within 5", "Streaming"]
@@ -189,4 +232,5 @@ if __name__ == "__main__":
         srsara_power(),
     )
     if sys.argv[1:]:
-        table("Examples", ["Series", "Call", "Found"], examples(Path(sys.argv[1], "classics")))
+        table("Examples", ["Series", "Call", "Found"], [*examples(data := Path(sys.argv[1])), *genomes(data)])
+        draw_genomes(data, Path(__file__).parents[1] / "docs" / "genomes.png")

@@ -65,6 +65,13 @@ def test_offline_a_jump_or_a_rally_of_a_price_is_one_change_in_price_units(comma
     assert len(events) == (18 if trades > 1 else 6)
 
 
+def test_offline_a_market_that_turns_nervous_is_a_change_of_pattern(command, tmp_path, rng):
+    prices = 100 * np.exp(1e-4 * (np.repeat([1, 3], 3000) * rng.normal(size=6000)).cumsum())
+    log = write_csv(tmp_path / "prices.csv", batch(np.arange(6000), prices))
+    [change] = command("replay", log, "--preset", "price", "--method", "pattern", "--offline", "--alpha", 0.001).events
+    assert (change["kind"], change["index"]) == ("pattern", pytest.approx(3000, abs=50))
+
+
 def test_offline_a_wide_bandwidth_finds_a_jump_of_a_price(command, tmp_path, rng):
     prices = 100 * np.exp(steps(6000, 4000, 0.1) + 1e-4 * noise("walk", 6000, rng))
     log = write_csv(tmp_path / "prices.csv", batch(np.arange(6000), prices))

@@ -1,6 +1,5 @@
 """Changes in a whole record, found with hindsight."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arguments import WIDEST, as_rows, between, half_window, known_noise, one_of, rate_of_error
@@ -8,9 +7,10 @@ from ..core.compiled import Floats
 from ..core.events import Change, Kind, change
 from ..core.fdr import benjamini_hochberg
 from ..core.noise import GaussianNoise
-from ..core.prices import Prices
+from ..core.prices import Prices, logarithms
 from ..core.scales import Bandwidth
 from ..methods import METHODS, Method, srsara
+from ..methods.pattern.record import pattern_changes
 from . import candidates, peak_merging
 from .automatic import Finding, findings
 from .readings import SHORTEST
@@ -32,10 +32,10 @@ def detect(
 
     Args:
         y: A list, an array or a pandas object, of shape (n,) or (n, channels). Indices are positions in it.
-        method: "dstem", "mstem", "sara" or "srsara". The other arguments are those of its streaming class.
+        method: "dstem", "mstem", "sara", "srsara" or "pattern".
+            The other arguments are those of its streaming class.
 
-    >>> import numpy as np
-    >>> y = np.repeat([0.0, 4.0, 1.0], [20, 300, 180]) + np.random.default_rng(0).normal(size=500)
+    >>>     >>> y = np.repeat([0.0, 4.0, 1.0], [20, 300, 180]) + np.random.default_rng(0).normal(size=500)
     >>> [(c.index, c.direction) for c in detect(y, method="dstem", bandwidth=6)]
     [(19, 'up'), (320, 'down')]
     """
@@ -57,12 +57,20 @@ def judge(
     bandwidth, alpha, noise = usual if bandwidth is None else bandwidth, rate_of_error(alpha), known_noise(noise)
     if one_of("kind", kind, ("jump", "slope", None)) and method != "mstem":
         raise ValueError(f'kind needs method="mstem", got {method!r}')
-    if bandwidth == "auto" and method in _ORDERS:
-        rows = np.log(rows, out=np.full(rows.shape, np.nan), where=rows > 0) if prices else rows
+    automatic = bandwidth == "auto" and method in _ORDERS
+    if prices and (automatic or method == "pattern"):
+        rows = logarithms(rows)
+    elif prices:
+        rows = Prices(rows.shape[1]).walk(rows)
+    if automatic:
         return findings(rows, alpha, noise, "jump" if method == "dstem" else kind, prices)
-    rows = Prices(rows.shape[1]).walk(rows) if prices else rows
-    # The walk that prices become has steps of one, whatever a short estimate says.
-    changes = _at_one_bandwidth(rows, method, bandwidth, alpha, noise, kind, least_step=float(prices))
+    if method == "pattern":
+        if noise is not None:
+            raise ValueError(f"the pattern method takes no noise, got {noise!r}")
+        changes = pattern_changes(rows, bandwidth, alpha, walk=prices)
+    else:
+        # The walk that prices become has steps of one, whatever a short estimate says.
+        changes = _at_one_bandwidth(rows, method, bandwidth, alpha, noise, kind, least_step=float(prices))
     return [Finding(found, found.index, abs(found.size)) for found in changes]
 
 

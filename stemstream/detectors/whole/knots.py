@@ -118,7 +118,8 @@ def refine(filters: Array, increments: Increments, prices: Floats, knots: Array)
     places = np.r_[0, np.flatnonzero(knots), len(knots), len(knots)]
     gains = np.zeros(len(places))
     _refine(filters, increments, prices, knots, places, gains)
-    return gains[:-2][knots[places[:-2]] != NONE]
+    kept: Floats = gains[:-2][knots[places[:-2]] != NONE]
+    return kept
 
 
 @compiled
@@ -128,7 +129,7 @@ def _tried(
     """The best place for `knot` near `place`, from `first` and before `limit`, and the cost from `first` to `end`."""
     for lane in range(LANES):
         copy(lanes, MASTER, lane)
-    low = high = np.searchsorted(_OFFSETS, first - place)
+    low = high = int(np.searchsorted(_OFFSETS, first - place))
     for t in range(first, end):
         rise, span, power = increments.rises[t], increments.spans[t], increments.powers[t]
         if knots[t] != NONE:

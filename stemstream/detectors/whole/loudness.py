@@ -41,7 +41,8 @@ def loudness_of(values: Floats, rounding: float, least: float) -> Floats:
         if followed.max() <= _UNEVEN * usual:
             return np.full(len(values), steady)
         followed = np.where(followed > _UNEVEN * usual, followed, steady)
-    return np.interp(np.arange(len(values)), places, np.maximum(followed, _QUIETEST * high))
+    loudness: Floats = np.interp(np.arange(len(values)), places, np.maximum(followed, _QUIETEST * high))
+    return loudness
 
 
 @entry_point

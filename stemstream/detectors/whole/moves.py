@@ -28,6 +28,8 @@ _SLIGHT = 0.02
 """A stretch that adds less than this share to a move comes after it has settled."""
 _REMNANT = 0.2
 """Near a move, a knot of less than this share of its size or speed only mends the fit of straight lines to a curve."""
+_LEAST_REST = 0.05
+"""A rest that is shorter than this share of the slope after it was only a pause in a trend."""
 _SHARP, _SHARP_GAIN = 1.3, 150.0
 """A jump of so many loudnesses, and with such a gain, stands out from a slower move and is a change of its own."""
 
@@ -91,9 +93,10 @@ def _stretches(account: Account, readings: Readings) -> list[_Stretch]:
     # The level's own wander is no part of a slope.
     sloped = np.add.reduceat(slopes * readings.increments.spans, firsts)
     rises = np.where(is_jump, account.levels[firsts] - account.levels[firsts - 1], sloped)
-    is_sharp = (
-        is_jump & (gains > _SHARP_GAIN) & ((rises - sloped) ** 2 > _SHARP**2 * readings.increments.powers[firsts])
-    )
+    # A bend that falls between two samples leaves a jump too, but one that lies between the two slopes.
+    sides = slopes[[firsts, np.minimum(firsts + 1, size - 1)]] * readings.increments.spans[firsts]
+    excess = rises - np.clip(rises, sides.min(axis=0), sides.max(axis=0))
+    is_sharp = is_jump & (gains > _SHARP_GAIN) & (excess**2 > _SHARP**2 * readings.increments.powers[firsts])
     times = (readings.places[lasts] - readings.places[firsts - 1]) / readings.grain
     columns = firsts, lasts, is_jump, is_sharp, gains, rises, times, slopes[firsts], slopes[lasts]
     return [_Stretch(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
@@ -136,7 +139,7 @@ def _move(stretches: list[_Stretch], seed: int, account: Account, *, corners: bo
     gain, bend = max(part.gain for part in stretches[low : high + 1]), after.opening - before.closing
     if first == last and abs(rise - bend / 2) < 1.5 * abs(bend):  # A turn that falls between two samples.
         return [Move(first, last, "slope", bend, abs(bend) * after.time, max(gain, after.gain))]
-    begun, ended = _explain(stretches, low, high, abs(rise), time) if last > first else (first, last)
+    begun, ended = _explain(stretches, low, high, rise, time) if last > first else (first, last)
     size = float(account.levels[ended] - account.levels[begun - 1]) - drift * (time + first - begun + ended - last)
     if last - first < BRIEF:
         after.explained = not after.is_jump
@@ -175,18 +178,19 @@ def _carries_on(edge: _Stretch, near: _Stretch, far: _Stretch, drift: float, ris
     if near.time < BRIEF and far.is_jump and 0 < far.rise / rise < _REMNANT:
         return True
     pace = min((edge.rise / edge.time - drift) / rise, 1 / time)
-    keeps_pace = share / near.time > _CALM / 2 * pace > 0 and _is_even(near)
+    keeps_pace = share / near.time > _CALM / 2 * pace > 0 and _is_even(near) and abs(near.rise) > abs(drift) * near.time
     return keeps_pace or (share > _SLIGHT and near.time <= _TAIL * (time + 1))
 
 
-def _explain(stretches: list[_Stretch], low: int, high: int, extent: float, time: float) -> tuple[int, int]:
+def _explain(stretches: list[_Stretch], low: int, high: int, rise: float, time: float) -> tuple[int, int]:
     """Mark the knots around a move that are only its echo. Returns the first and last reading of it all."""
     first, last = stretches[low].first, stretches[high].last
-    touched, speed = [first, last], extent / time
+    touched, speed = [first, last], abs(rise) / time
     for k, way, reach in ((low - 1, -1, (last - first) / 2), (high + 1, 1, 2 * (last - first + 2))):
         while 0 < k < len(stretches) and first - reach <= (near := stretches[k]).first <= last + reach:
             if near.is_jump:
-                is_echo = not near.is_sharp and abs(near.rise) < _REMNANT * extent
+                completes = near.rise / rise > 0 and 0 < near.first - last <= reach / 2
+                is_echo = abs(near.rise / rise) < (_CALM if completes else 0 if near.is_sharp else _REMNANT)
             elif k == high + 1:
                 is_echo = min(abs(near.opening), abs(near.opening - stretches[max(low - 1, 0)].closing)) < _CALM * speed
             else:
@@ -224,7 +228,8 @@ def _breaks(stretches: list[_Stretch], *, departures: bool) -> list[Move]:
         if not after.gain or after.taken or after.explained or after.is_jump or after.first - jumped <= BRIEF:
             continue
         bend = after.opening - before.closing
-        if departures and abs(before.closing) < _CALM / 2 * abs(after.opening) and _is_even(after):
+        rested = abs(before.closing) < _CALM / 2 * abs(after.opening) and before.time > _LEAST_REST * after.time
+        if departures and rested and _is_even(after):
             found.append(Move(after.first, after.last, "jump", after.rise, abs(after.rise), after.gain))
         else:
             found.append(Move(after.first, after.first, "slope", bend, abs(bend) * after.time, after.gain))

@@ -83,7 +83,7 @@ def _best(shapes: list[tuple[float, float, float]], increments: Increments, knot
     rows, logarithms = np.array([(*shape, 1.0) for shape in shapes]), np.zeros(LANES)
     lanes = filters(rows)
     count = weigh(lanes, increments, knots, np.ones(LANES), logarithms)
-    costs, freedom = lanes["cost"][0, : len(rows)], max(count - np.count_nonzero(knots), 1)
+    costs, freedom = lanes["cost"][0, : len(rows)], max(count - int(np.count_nonzero(knots)), 1)
     variances = np.maximum(costs / freedom, np.interp(len(knots), *_LEAST_VARIANCES))
     # The increment at a knot is charged as if it were as far from its prediction as usual.
     scores = costs / variances + (count - freedom) + count * np.log(variances) + logarithms[: len(rows)]

@@ -83,7 +83,13 @@ def test_with_no_options_a_short_trending_series_gives_its_jump_and_its_bend(siz
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "cusum"}, {"method": "sara", "bandwidth": "auto"}, {"method": "dstem", "kind": "slope"}, {"noise": 1}],
+    [
+        {"method": "cusum"},
+        {"method": "sara", "bandwidth": "auto"},
+        {"method": "dstem", "kind": "slope"},
+        {"noise": 1},
+        {"method": "pattern", "noise": GaussianNoise()},
+    ],
 )
 def test_bad_arguments_are_refused(options):
     with pytest.raises(ValueError, match="got"):
@@ -107,3 +113,8 @@ def test_among_slope_breaks_alone_a_ramp_is_its_two_corners(rng):
     false, power = np.mean([rates(found, [201, 217], 4) for found in runs], axis=0)
     assert false <= 0.1 and power >= 0.9
     assert {change.kind for found in runs for change in found} == {"slope"}
+
+
+def test_a_change_of_loudness_is_a_change_of_pattern(rng):
+    [change] = detect(np.repeat([1, 3], 3000) * rng.normal(size=6000), "pattern", alpha=0.001)
+    assert (change.kind, change.direction, change.index) == ("pattern", "up", pytest.approx(3000, abs=50))

@@ -27,9 +27,8 @@ def test_growing_seasons_are_background(drop, rng):
     for _ in range(30):
         months = np.resize(rng.normal(0, 0.12, 12), 240) + 0.003 * np.arange(240) + rng.normal(0, 0.03, 240)
         runs.append(detect(np.exp(months - steps(240, 170, drop))))
-    assert np.mean([sum(abs(change.index - 170) > 1 or not drop for change in found) for found in runs]) <= (
-        1 if drop else 0.4
-    )
+    others = [sum(abs(change.index - 170) > 1 or not drop for change in found) for found in runs]
+    assert np.mean(others) <= (1 if drop else 0.4)
     assert np.mean([rates(found, [170], 1)[1] for found in runs]) >= (0.9 if drop else 0)
 
 
