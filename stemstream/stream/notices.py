@@ -131,9 +131,9 @@ def on_no_segment(stream: str, held_back: tuple[str, float] | None, settings: Se
     if held_back is None:
         return
     setting, nearest = held_back
-    now = getattr(settings, setting)
+    now, least = getattr(settings, setting), _rounded(settings.min_size, 3)
     cause = {
-        "min_size": f"was under --min-size {_rounded(settings.min_size, 3)}; the largest was about {_rounded(nearest, 2)}",
+        "min_size": f"was under --min-size {least}; the largest was about {_rounded(nearest, 2)}",
         "min_changes": f"had fewer changes than --min-changes {now}; the most was {nearest:.0f}",
         "max_duration": f"lasted longer than --max-duration {now}; the shortest was {nearest:,.0f} samples",
         "shape": f"had no sharp edge out and back, as --shape {now} needs; --preset gesture takes any",
