@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 Kind: TypeAlias = Literal["jump", "slope"]
 """The changes of level."""
 ChangeKind: TypeAlias = Literal["jump", "slope", "pattern"]
-Feature: TypeAlias = Literal["loudness", "rhythm", "shape", "correlation"]
+Feature: TypeAlias = Literal["loudness", "rhythm", "roughness", "shape", "correlation"]
 Direction: TypeAlias = Literal["up", "down"]
 Reason: TypeAlias = Literal["quiet", "gap", "stall", "limit", "stop"]
 
@@ -19,8 +19,8 @@ class Change:
     `size` is in the data's units for a jump, and in units a sample for a slope break.
     `channel` is the column in which the change is strongest.
     `gradual` says that it was still under way: `index` is then its onset, and `size` the size so far.
-    `feature` is what moved most in a change of pattern, and gives its `size` a meaning. For "loudness" and "rhythm"
-    that is in doublings: 1 is twice as loud or as fast, and -1 half. For "shape" it is the change in skew, and
+    `feature` is what moved most in a change of pattern, and gives its `size` a meaning. For "loudness", "rhythm"
+    and "roughness" that is in doublings: 1 is twice as loud, and -1 half. For "shape" it is the change in skew, and
     for "correlation" that in the correlation of two channels.
     """
 

@@ -23,6 +23,8 @@ _OF_A_CHANNEL, _OF_A_PAIR = 4, 2
 """Features in each octave. A channel has one more: the share of its samples at which it stands still."""
 _ROUNDINGS = 16
 """A bend gathers the rounding errors of several samples."""
+_SOFT = 0.1
+"""A sign is full from this share of the frame's mean size on."""
 
 
 class Framing(NamedTuple):
@@ -54,7 +56,6 @@ def views(channels: int) -> int:
 
 class Octaves(NamedTuple):
     reference: Floats  # by channel and octave: the log of its first amplitude, or NaN
-    loudness: Floats  # likewise: the latest, less the reference
     gaps: Array  # by channel: the last sample of its latest run of missing ones that was as long as a frame
     signs: Floats  # by channel, of each octave's slopes and then bends in the latest frame
     scratch: Floats
@@ -63,26 +64,40 @@ class Octaves(NamedTuple):
 def new_octaves(channels: int, shape: Framing) -> Octaves:
     size = channels, shape.octaves
     signs = np.zeros((channels, _OF_A_PAIR * shape.octaves, shape.frame))
-    return Octaves(np.full(size, np.nan), np.zeros(size), np.full(channels, -NEVER), signs, np.zeros((3, shape.span)))
-
-
-@inlined
-def _sign(value: float, rounding: float) -> float:
-    return (1.0 if value > rounding else 0.0) - (1.0 if value < -rounding else 0.0)
+    return Octaves(np.full(size, np.nan), np.full(channels, -NEVER), signs, np.zeros((4, shape.span)))
 
 
 @vectorised
-def _smooth(before: Floats, middle: Floats, after: Floats, smoothed: Floats, bends: Floats) -> None:
+def _next_octave(signal: Floats, step: int, rounding: float, smoothed: Floats, slopes: Floats, bends: Floats) -> None:
+    """Differences over `step` samples, and the signal smoothed over as many. All are placed as `signal[step:]` is."""
+    middle, after = signal[step:], signal[2 * step :]
     for k in range(len(smoothed)):
-        bends[k] = (middle[k] - before[k]) + (middle[k] - after[k])
-        smoothed[k] = middle[k] - bends[k] / 4
+        slope = after[k] - middle[k]
+        bend = middle[k] - signal[k] - slope
+        smoothed[k] = middle[k] - bend / 4
+        slopes[k], bends[k] = slope if abs(slope) > rounding else 0.0, bend if abs(bend) > rounding else 0.0
+
+
+@vectorised
+def _mean_size(values: Floats) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += abs(values[k])
+    return total / len(values)
+
+
+@inlined
+def _sign(value: float, usual: float) -> float:
+    """Softened near zero, so that rounding cannot flip it where a clean rhythm crosses zero on a sample."""
+    return min(max(value / (_SOFT * usual), -1.0), 1.0) if usual > 0 else 0.0
 
 
 @compiled
 def _of_channel(octaves: Octaves, channel: int, increments: Floats, level: float, out: Floats) -> None:
     """Describe the frame in the middle of a span of `increments`, the last of which led to `level`."""
-    signal, smoothed, bends = octaves.scratch[0], octaves.scratch[1], octaves.scratch[2]
-    size, frame, span = octaves.loudness.shape[1], octaves.signs.shape[2], len(signal)
+    signal, smoothed, slopes, bends = octaves.scratch[0], octaves.scratch[1], octaves.scratch[2], octaves.scratch[3]
+    signs, reference = octaves.signs[channel], octaves.reference[channel]
+    size, frame, span = len(reference), signs.shape[1], len(signal)
     height = largest = 0.0
     for k in range(span):
         signal[k] = height = height + increments[k] if k else 0.0
@@ -90,26 +105,21 @@ def _of_channel(octaves: Octaves, channel: int, increments: Floats, level: float
     rounding, first = _ROUNDINGS * ROUNDING * (abs(level) + largest), (span - frame) // 2
     for octave in range(size):
         step = 1 << octave
-        start, stop = 2 * step - 1, span - 2 * step + 1
-        _smooth(signal[start - step :], signal[start:], signal[start + step :], smoothed[start:stop], bends[start:])
-        amplitude = rising = arched = lasting = still = 0.0
-        for k in range(first, first + frame):
-            slope, bend = _sign(signal[k + step] - signal[k], rounding), _sign(bends[k], rounding)
-            octaves.signs[channel, octave, k - first], octaves.signs[channel, size + octave, k - first] = slope, bend
-            amplitude, rising, arched, still = (
-                amplitude + bends[k] * bend,
-                rising + slope,
-                arched + bend,
-                still + (bend == 0),
-            )
-            lasting += bend * _sign(bends[k + step], rounding)
-        # Silence has no logarithm. It shows in the share of still samples, and the loudness stays as it was.
-        if amplitude > 0:
-            if math.isnan(octaves.reference[channel, octave]):
-                octaves.reference[channel, octave] = math.log(amplitude)
-            octaves.loudness[channel, octave] = math.log(amplitude) - octaves.reference[channel, octave]
-        out[octave], out[size + octave] = octaves.loudness[channel, octave], lasting / frame
-        out[2 * size + octave], out[3 * size + octave] = rising / frame, arched / frame
+        start = 2 * step - 1  # Nearer the ends, the smoothing has run out of samples.
+        _next_octave(signal[start - step :], step, rounding, smoothed[start:-start], slopes[start:], bends[start:])
+        steepness, amplitude = _mean_size(slopes[first : first + frame]), _mean_size(bends[first : first + frame])
+        rising = arched = lasting = still = 0.0
+        for k in range(frame):
+            signs[octave, k] = slope = _sign(slopes[first + k], steepness)
+            signs[size + octave, k] = bend = _sign(bends[first + k], amplitude)
+            rising, arched, still = rising + slope, arched + bend, still + (bend == 0 and slope == 0)
+            lasting += bend * _sign(bends[first + k + step], amplitude)
+        if amplitude > 0 and math.isnan(reference[octave]):
+            reference[octave] = math.log(amplitude)
+        # Silence has no logarithm. It shows in the share of still samples instead.
+        out[octave] = math.log(amplitude) - reference[octave] if amplitude > 0 else 0.0
+        out[size + octave], out[2 * size + octave] = lasting / frame, rising / frame
+        out[3 * size + octave] = arched / frame
         if octave == 0:
             out[_OF_A_CHANNEL * size] = still / frame
         signal, smoothed = smoothed, signal
@@ -129,7 +139,7 @@ def _of_pair(octaves: Octaves, one: int, other: int, out: Floats) -> None:
 @entry_point
 def count(octaves: Octaves, view: int) -> int:
     """Of a view's features."""
-    channels, size = octaves.loudness.shape
+    channels, size = octaves.reference.shape
     return int(_OF_A_CHANNEL * size + 1 if view < channels else _OF_A_PAIR * size)
 
 

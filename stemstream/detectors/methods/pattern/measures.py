@@ -1,4 +1,4 @@
-"""What a change of pattern is to a person: louder, faster, of another shape, or more in step with another channel.
+"""What a change of pattern is to a person: louder, faster, rougher, lopsided, or in step with another channel.
 
 The features that find a change are too many to tell. These measures only describe it, and draw it.
 """
@@ -15,11 +15,14 @@ from ...core.guard import LARGEST, ROUNDING
 UNITS: dict[Feature, str] = {
     "loudness": "loudness (sd)",
     "rhythm": "rhythm (cycles a sample)",
+    "roughness": "roughness (sd of steps over sd)",
     "shape": "shape (skew)",
     "correlation": "correlation with the next channel",
 }
 _MOST_DOUBLINGS = 10.0
 """The size of a change from silence, or to it."""
+LEAST_SIZE = 0.01
+"""Smaller changes are not told. In a clean signal, even the slide of the samples along a steady tone is significant."""
 _MOST_POINTS = 4000
 """At which a course is measured. No picture is wider."""
 
@@ -54,6 +57,8 @@ def measure(rows: Floats, feature: Feature, width: int, walk: bool) -> float:
     pieces = _windows(values[:, 0], width)
     if feature == "loudness":
         return float(scale[0]) * math.sqrt(np.mean(pieces**2))
+    if feature == "roughness":
+        return math.sqrt(np.mean(np.diff(pieces) ** 2) / (np.mean(pieces**2) or 1))
     if feature == "shape":
         return _skew(pieces) + _skew(np.diff(pieces))
     if feature == "correlation":
@@ -79,10 +84,11 @@ def described(
     before: Floats, after: Floats, width: int, walk: bool, index: int, detected_index: int, channel: int, p_value: float
 ) -> Change:
     """The change between two stretches of a view's `columns`, told by the measure that moved most."""
-    features: list[Feature] = ["correlation"] if before.shape[1] == 2 else ["loudness", "rhythm", "shape"]
+    features: list[Feature] = ["correlation"] if before.shape[1] == 2 else ["loudness", "rhythm", "roughness", "shape"]
     width = min(width, len(before) - walk, len(after) - walk)
     sizes = {each: _moved(each, *(measure(side, each, width, walk) for side in (before, after))) for each in features}
-    feature = max(sizes, key=lambda each: abs(sizes[each]))
+    # Roughness moves with loudness and rhythm too, so it is named only if they leave most of it unexplained.
+    feature = max(sizes, key=lambda each: abs(sizes[each]) / (1 + (each == "roughness")))
     direction: Direction = "up" if sizes[feature] > 0 else "down"
     return Change(index, detected_index, "pattern", direction, sizes[feature], channel, p_value, feature=feature)
 

@@ -10,18 +10,15 @@ from ...core.arguments import rate_of_error
 from ...core.compiled import Array, Floats, entry_point
 from ...core.events import Change
 from ...core.guard import DELAY
-from ...core.peaks import peak_p_value
 from ...core.ring import Ring, ago, new_ring
 from . import features, measures
 from .features import FRAMES, Framing, Octaves
-from .split import FEWEST, REGULARITY, best_split, new_scratch
+from .split import FEWEST, PEAK_WIDTH, best_split, new_scratch, p_value
 
 _LENGTHS = 4 * FRAMES, 8 * FRAMES, 16 * FRAMES, 32 * FRAMES
 """Frames in the stretches that are searched for candidates. Those of one length overlap by half."""
 _SIDE = _LENGTHS[-1] // 2
 """The most frames on either side that a change is judged by."""
-_PER_PEAK = FRAMES
-"""Frames for each peak of pure noise. Most are too low to be looked at, but Benjamini-Hochberg counts them."""
 
 
 class _Split(NamedTuple):
@@ -80,7 +77,7 @@ class _Record:
         if not scored:
             return _Split(1.0, middle, 0, start, stop)
         score, *where = max(scored)
-        return _Split(min(peak_p_value(score, REGULARITY) * len(scored), 1.0), *where)
+        return _Split(p_value(score, len(scored) * PEAK_WIDTH), *where)
 
     def stretches(self) -> Iterator[tuple[int, int]]:
         for length in {min(length, self.count) for length in _LENGTHS} - {0}:
@@ -117,9 +114,10 @@ def pattern_changes(rows: Floats, bandwidth: object, alpha: float, walk: bool = 
 
     splits = [judged(k) for k in range(1, len(places) - 1)]
     # Benjamini-Hochberg steps down from the weakest. Each that goes leaves its neighbours more to be judged by.
-    while splits and (weakest := max(splits)).p_value > alpha * len(splits) / (record.count / _PER_PEAK):
+    while splits and (weakest := max(splits)).p_value > alpha * len(splits) / (record.count / PEAK_WIDTH):
         k = splits.index(weakest)
         del splits[k], places[k + 1]
         for neighbour in range(max(k - 1, 0), min(k + 1, len(splits))):
             splits[neighbour] = judged(neighbour + 1)
-    return [record.change(split, walk) for split in splits]
+    changes = (record.change(split, walk) for split in splits)
+    return [change for change in changes if abs(change.size) >= measures.LEAST_SIZE]

@@ -10,20 +10,21 @@ import math
 import numpy as np
 
 from ...core.compiled import Floats, compiled, entry_point, inlined, vectorised
+from ...core.peaks import height_for, peak_p_value
 
 _RIDGE = 0.3
 """The share of its variance that is added to each feature's, since a few dozen frames tell a covariance poorly."""
 _LEAST_VARIANCE = 1e-3
 """Added too, so that a feature which hardly moves is not blown up to count like the others."""
-_BATCHES, _LEAST_BATCH = 14, 3
+_BATCHES, _LEAST_BATCH = 16, 3
 """Batches in a run, and the fewest frames in one. Fewer batches see a longer memory, but measure it less well."""
 _STEADIEST = 0.7
 """Batches count as varying at least this share of what independent frames would give."""
 
 FEWEST = 10
 """Frames that may come before a split."""
-REGULARITY = 0.9
-"""The η at which the law of peaks fits the scores of pure noise."""
+_REGULARITY, PEAK_WIDTH = 0.9, 24
+"""The η at which the law of peaks fits the scores of pure noise, and the frames in which it has one peak."""
 
 
 def new_scratch(features: int, frames: int) -> Floats:
@@ -137,3 +138,14 @@ def best_split(
         usual += _between_batches(work[feature], count, place, batches) / (batches - 2)
     usual, freedom = max(usual * (count - 1), _STEADIEST * mean, 1.0), max(freedom, 1.0)
     return place, _normal_score(highest * (count - 1) / usual, freedom, freedom * (batches - 2))
+
+
+@entry_point
+def p_value(score: float, places: int) -> float:
+    """Chance that pure noise has a peak above `score`, if that many `places` are tried in all."""
+    return min(peak_p_value(score, _REGULARITY) * max(places / PEAK_WIDTH, 1.0), 1.0)
+
+
+@inlined
+def score_for(p: float, places: int) -> float:
+    return height_for(p / max(places / PEAK_WIDTH, 1.0), _REGULARITY)

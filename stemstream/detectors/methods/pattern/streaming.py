@@ -9,13 +9,12 @@ from ...core.arguments import rate_of_error
 from ...core.base import JUMP, ChangeEngine, report
 from ...core.compiled import Array, Floats, Record, compiled, entry_point, record, records
 from ...core.detector import Detector
-from ...core.events import Course
+from ...core.events import Change, Course
 from ...core.guard import DELAY
-from ...core.peaks import height_for, peak_p_value
 from ...core.ring import NEVER, Ring, new_ring, newest
 from . import features, measures
 from .features import FRAMES, USUAL, Octaves
-from .split import FEWEST, REGULARITY, best_split, new_scratch
+from .split import FEWEST, best_split, new_scratch, p_value, score_for
 
 # These are in frames, of which a bandwidth has FRAMES.
 MEMORY = 16 * FRAMES
@@ -35,7 +34,8 @@ _CLOCK = record(
     due="i8",  # samples until the next frame
     frames="i8",  # since the last search
     before="i8",  # frames before the latest change, in its view
-    score="f8",  # of the latest search
+    score="f8",  # the highest in the latest search
+    places="i8",  # that it tried
 )
 
 
@@ -77,21 +77,21 @@ def _add_frame(state: _State) -> None:
 @compiled
 def _search(state: _State, finding: Record, wait: int) -> bool:
     """Test the highest peak of any view that has `wait` frames after it. A change counts once, however many see it."""
-    clock, strongest, after, score, searched = state.clock[0], -1, 0, -np.inf, 0
+    clock, strongest, after, score, places = state.clock[0], -1, 0, -np.inf, 0
     for view in range(len(state.counts)):
         count = state.counts[view]
         if count > FEWEST + wait:
             size, earliest = features.count(state.octaves, view), max(FEWEST, count - _OLDEST)
             place, height = best_split(state.frames[view], size, 0, count, earliest, count - _NEWEST, state.scratch)
-            searched += 1
+            places += count - _NEWEST - earliest
             # The oldest place that is tried is no peak, but the flank of one that was let go.
             if height > score and count - place < _OLDEST:
                 strongest, after, score = view, count - place, height
-    clock.frames, clock.score = 0, max(score, 0.0)
+    clock.frames, clock.score, clock.places = 0, max(score, 0.0), places
     if after < wait:
-        fdr.count_null(state.rule[0], 1.0 if searched else 0.0)
+        fdr.count_null(state.rule[0], 1.0 if places else 0.0)
         return False
-    p = min(peak_p_value(score, REGULARITY) * searched, 1.0)
+    p = p_value(score, places)
     if not fdr.discover(state.rule[0], p):
         return False
     index = newest(state.ring) + 1 - (clock.frame - clock.due) - clock.reach - after * clock.frame
@@ -115,7 +115,7 @@ def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tup
         found = (ending or clock.frames == _LOOK) and _search(state, findings[0], _LOOK if ending else FRAMES)
         if len(trace):
             trace[row, 0] = clock.score
-            trace[row, 1] = height_for(fdr.threshold(state.rule[0]) / len(state.counts), REGULARITY)
+            trace[row, 1] = score_for(fdr.threshold(state.rule[0]), clock.places)
         if found:  # It is described from the ring, before that moves on.
             return row + 1, 1
     return len(rows), 0
@@ -145,7 +145,11 @@ class PatternEngine(ChangeEngine):
             new_scratch(shape.features, MEMORY),
         )
 
-    def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Course:
+    def _events(self, found: int) -> list[Course]:
+        changes = (self._event(*finding) for finding in self._findings[:found].tolist())
+        return [change for change in changes if abs(change.size) >= measures.LEAST_SIZE]
+
+    def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Change:
         ring, frame, columns = self._state.ring, self._framing.frame, measures.columns(channel, self._channels)
         cursor = ring.cursor[0]
         before, after = min(int(self._state.clock["before"][0]), _DESCRIBED) * frame, cursor["seen"] - DELAY - index
@@ -168,8 +172,8 @@ class PatternEngine(ChangeEngine):
 class Pattern(Detector):
     """Changes of loudness, rhythm, shape or correlation, in a signal that may keep its mean.
 
-    A change's `feature` says which moved most, and `direction` which way. For loudness and rhythm, `size` is in
-    doublings: 1 is twice as loud or as fast, and -1 half.
+    A change's `feature` says which moved most, and `direction` which way. For loudness, rhythm and roughness, `size`
+    is in doublings: 1 is twice as loud, as fast or as rough, and -1 half.
 
     Args:
         bandwidth: The samples that a new pattern must last; at least 64. It should hold a few cycles of the rhythm.
