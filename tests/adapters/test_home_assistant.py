@@ -28,7 +28,7 @@ def test_a_stream_is_a_motion_sensor_with_availability(launch, broker, phone):
 
 def test_a_gradual_change_turns_the_sensor_on_once(launch, broker):
     times, client = np.arange(600), broker.client("#")
-    litres = 100 - 15 * ((times - 300) / 80).clip(0, 1) + np.random.default_rng(0).normal(0, 0.2, 600)
+    litres = 100 - 15 * ((times - 300) / 80).clip(0, 1) + np.random.default_rng(2).normal(0, 0.2, 600)
     process = launch("run", "-", "--to", f"{broker.url}/stem", "--home-assistant")
     process.send(plain(batch(times, litres), device="tank") + "\n")
     _, config = discovered(client)
