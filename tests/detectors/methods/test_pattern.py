@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
@@ -101,13 +101,16 @@ def test_flush_settles_a_change_near_the_end(rng):
 
 @both
 @settings(max_examples=30)
+@example(scales=[0.0, 1.0, 5e-324], channels=1, length=127)
 @given(
     scales=st.lists(st.floats() | st.sampled_from([0.0, 1.0, 1e149, 5e-324, 1e-160]), max_size=8),
     channels=st.integers(1, 3),
     length=st.integers(1, 300),
 )
 def test_any_loudness_gives_sound_events(find, scales, channels, length):
-    values = np.repeat(scales, length)[:, None] * np.random.default_rng(0).uniform(0.1, 1, (len(scales) * length, channels))
+    values = np.repeat(scales, length)[:, None] * np.random.default_rng(0).uniform(
+        0.1, 1, (len(scales) * length, channels)
+    )
     for change in find(values, 64):
         assert 0 <= change.index <= change.detected_index < len(values)
         assert abs(change.size) <= 10 and 0 <= change.p_value <= 1
@@ -210,6 +213,6 @@ def test_the_least_size_is_in_doublings(rng):
 
 
 def test_the_docstrings_example_gives_what_it_shows():
-    [example] = doctest.DocTestFinder(recurse=False).find(Pattern)
-    failed, tried = doctest.DocTestRunner().run(example)
+    [docstring] = doctest.DocTestFinder(recurse=False).find(Pattern)
+    failed, tried = doctest.DocTestRunner().run(docstring)
     assert tried and not failed

@@ -89,7 +89,7 @@ def _mean_size(values: Floats) -> float:
 @inlined
 def _sign(value: float, usual: float) -> float:
     """Softened near zero, so that rounding cannot flip it where a clean rhythm crosses zero on a sample."""
-    return min(max(value / (_SOFT * usual), -1.0), 1.0) if usual > 0 else 0.0
+    return min(max(value / usual * (1 / _SOFT), -1.0), 1.0) if usual > 0 else 0.0
 
 
 @compiled
