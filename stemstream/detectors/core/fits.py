@@ -3,8 +3,6 @@
 Each function takes increments. Position k in them is a change whose first sample is the one that k leads to.
 """
 
-import numpy as np
-
 from .compiled import Floats, compiled, entry_point, inlined
 
 PLAIN_GAIN = 25.0
@@ -98,20 +96,3 @@ def jump_or_bend(increments: Floats, first: int, last: int, variance: float) -> 
         return True, at_both[0], at_both[1], at_both[2], both_gain / variance
     best = at_step if step_gain >= bend_gain else at_bend
     return step_gain >= bend_gain, best[0], best[1], best[2], max(step_gain, bend_gain) / variance
-
-
-def best_ramp(increments: Floats, drift: float) -> tuple[int, int, float] | None:
-    """Where a move begins and ends, and its slope, if it plainly takes several samples and is no step."""
-    levels = np.r_[0, (increments - drift).cumsum()]
-    unit, at = np.ptp(levels) or 1.0, np.arange(len(levels))
-    levels, hinges = (levels - levels.mean()) / unit, np.maximum(at - at[:, None], 0.0)
-    hinges -= hinges.mean(axis=1, keepdims=True)
-    overlaps, along, (begins, ends) = hinges @ hinges.T, hinges @ levels, np.triu_indices(len(levels) - 1, 1)
-    slopes = (along[begins] - along[ends]) / (
-        overlaps[begins, begins] + overlaps[ends, ends] - 2 * overlaps[begins, ends]
-    )
-    errors = levels @ levels - slopes * (along[begins] - along[ends])
-    best = int(errors.argmin())
-    if ends[best] - begins[best] < 4 or errors[best] > 0.6 * errors[ends == begins + 1].min():
-        return None
-    return int(begins[best]), int(ends[best]), float(slopes[best] * unit)

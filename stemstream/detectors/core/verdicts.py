@@ -14,6 +14,8 @@ LASTS = 3
 
 _CLEAR, _LIKELIER = 6.0, 1.0
 """In variances of the noise: the lead with which a step or a ramp wins at once, and that a ramp needs in the end."""
+OVERTIME, _LEANING = 16, 3.0
+"""A faint ramp looks like a step at first. So unless a step leads by this much, a close call gets these samples more."""
 _LEAST_FADING = 0.02
 """Noise with a longer memory than this gives is a random walk, within any scale's span."""
 _NEARBY = 16
@@ -42,6 +44,7 @@ CASE = record(
     gauged="?",  # whether the loudness of the noise is unknown, and may have moved
     excess="f8",  # the reading over the least that passes, or zero if there is none
     # The verdict.
+    final="?",  # whether it may not be put off again
     sound="?",
     step="?",  # whether it is plainly one
     gradual="?",
@@ -67,9 +70,17 @@ def _scatter(raw: Floats, first: int, last: int) -> float:
 
 @compiled
 def judge(
-    case: Record, fit: Record, guard: Record, scale: Record, sums: Floats, raw: Floats, now: int, since: int, late: bool
+    case: Record,
+    fit: Record,
+    guard: Record,
+    scale: Record,
+    sums: Floats,
+    raw: Floats,
+    now: int,
+    since: int,
+    overdue: int,
 ) -> None:
-    """Fill in the verdict. `since` is the end of the change before. Until it is `late`, a close call is put off."""
+    """Fill in the verdict. `since` is the end of the change before. A close call is put off until it is `overdue`."""
     usual = guard.jitter / WHITE_JITTER
     # Noise that is stronger at this scale than its jitter explains has a memory.
     long_run = max(case.sd, 1e-9 * abs(case.size)) / scale.white_sd
@@ -77,6 +88,7 @@ def judge(
     fit_onset(fit, sums, case.first, now, long_run * fading, fading, scale.blind)
     lead = fit.ramp_gain - fit.step_gain
     gradual = lead > _LIKELIER
+    case.final = late = overdue >= (OVERTIME if -_LEANING < lead < _CLEAR else 0)
     onset = fit.ramp_onset if gradual else fit.step_onset
     length = now + 1 - onset
     move = fit.ramp_slope * length if gradual else fit.step_size

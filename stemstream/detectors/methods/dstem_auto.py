@@ -34,7 +34,7 @@ from ..core.guard import DELAY
 from ..core.noise import GaussianNoise, filtered
 from ..core.onsets import FIT
 from ..core.ring import CURSOR, NEVER, Ring
-from ..core.verdicts import CASE, LASTS, judge
+from ..core.verdicts import CASE, LASTS, OVERTIME, judge
 
 _SUSPECT = 2.7
 """In sd. A lower reading is plain noise, as all but one in 150 are."""
@@ -154,21 +154,21 @@ def _weigh(
 @compiled
 def _hear(watch: Record, cases: Array, ring: Ring, raw: Floats, scales: Array, fit: Record) -> int:
     """Return which of the cases is a change, or −1."""
-    late = watch.now >= min(watch.verdict_due, ring.cursor[0].end - 1)
+    overdue = watch.now - watch.verdict_due if watch.now < ring.cursor[0].end - 1 else OVERTIME
     for case in cases:
         case.sound = case.gradual = False
         if case.excess:
             guard, sums = ring.guards[case.channel], ring.values[case.channel]
-            judge(case, fit, guard, scales[case.scale], sums, raw[case.channel], watch.now, watch.last, late)
+            judge(case, fit, guard, scales[case.scale], sums, raw[case.channel], watch.now, watch.last, overdue)
     # A plain scale takes a step on a slope for a ramp. So it is heard only if the trend-blind one is less sure
     # of a step, or has turned the case down.
     plain, blind = cases[0], cases[1]
     leads = blind.excess > (0.0 if plain.gradual else plain.excess)
-    which = int(leads and (blind.sound or not plain.excess or not (late or blind.gradual or blind.step)))
+    which = int(leads and (blind.sound or not plain.excess or not (blind.final or blind.gradual or blind.step)))
     case = cases[which]
     if case.sound or case.size * watch.sign > 0:
         watch.moved = -1  # What may be a new change must not be counted into the old one.
-    if case.sound or late:
+    if case.sound or case.final:
         watch.verdict_due, cases[0].excess, cases[1].excess = -1, 0.0, 0.0
     return which if case.sound else -1
 
@@ -269,7 +269,11 @@ class AutoEngine(ChangeEngine):
     def __init__(self, alpha: float, noise: GaussianNoise | None) -> None:
         super().__init__()
         self._alpha, self._noise, self._follows = alpha, noise, False
-        self.lag, self.delay, self.warm_up = WIDEST_SPAN + _LONGEST_CASE + DELAY, DELAY, ENOUGH + LASTS + DELAY
+        self.lag, self.delay, self.warm_up = (
+            WIDEST_SPAN + _LONGEST_CASE + OVERTIME + DELAY,
+            DELAY,
+            ENOUGH + LASTS + DELAY,
+        )
 
     def follow(self) -> bool:
         self._follows = True
