@@ -193,7 +193,7 @@ def genomes(folder):
     for name, y, edges in profiles(folder):
         found = detect(y)
         hits = round(rates([change for change in found if change.kind == "jump"], edges, 5)[1] * len(edges))
-        yield [name, "`detect(y)`", f"{hits} of {len(edges)} edges, and {len(found) - hits} other changes"]
+        yield [name, "`detect(y)`", f"{hits} of {len(edges)} edges; other changes: {len(found) - hits}"]
 
 
 def draw_genomes(folder, path):

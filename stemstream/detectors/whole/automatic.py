@@ -13,9 +13,12 @@ from .account import explained
 from .moves import BRIEF, Move, moves
 from .pricing import p_values
 from .readings import Readings, prepared
+from .texture import Texture
 
 _LEEWAY = 3.0
 """Squared loudnesses within which two places fit a change alike."""
+_MOST_BLUR = 0.05
+"""The share of a gradual change by which its onset may be put late."""
 
 
 class Finding(NamedTuple):
@@ -40,9 +43,19 @@ def findings(rows: Floats, alpha: float, noise: GaussianNoise | None, kind: Kind
     for channel, samples in enumerate(rows.T):
         if readings := prepared(samples, noise):
             account = explained(readings, alpha / rows.shape[1], kind, known=noise is not None, may_sway=not prices)
-            candidates += _candidates(moves(account, readings, kind), readings, samples, channel)
+            found = [_surely_begun(move, readings, account.texture) for move in moves(account, readings, kind)]
+            candidates += _candidates(found, readings, samples, channel)
     candidates = [each for each in candidates if each.finding.change.p_value <= alpha and each.finding.change.size]
     return [each.finding for each in candidates] if rows.shape[1] == 1 else _distinct(candidates)
+
+
+def _surely_begun(move: Move, readings: Readings, texture: Texture) -> Move:
+    """A walk blurs the onset of a slow move. Of the places that fit alike, take a late one, which lies within it."""
+    time = move.last - move.first
+    if time < BRIEF or not move.size:
+        return move
+    blur = _LEEWAY * texture.lasting_share * readings.increments.powers[move.first] * (time / move.size) ** 2
+    return move._replace(first=move.first + int(min(blur, time * _MOST_BLUR)))
 
 
 def _candidates(found: list[Move], readings: Readings, samples: Floats, channel: int) -> Iterator[_Candidate]:
