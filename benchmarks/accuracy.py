@@ -81,7 +81,7 @@ def prices(size=500_000):
         ("GARCH", clustered(size)),
         ("t₅", RNG.standard_t(5, size) * 0.6**0.5),
     ):
-        for options in ({}, {"bandwidth": "auto"}):
+        for options in ({}, {"bandwidth": 1}):
 
             def found(jump, returns=returns, options=options):
                 walk = returns.cumsum() + steps(size, truth, jump * zigzag(len(truth)))
@@ -89,7 +89,7 @@ def prices(size=500_000):
                 return [event.index for event in events_of(feed, emit="change", **options)]
 
             powers = (len(match(found(jump), truth, 2)) / len(truth) for jump in (8, 12))
-            yield [name + ", `--bandwidth auto`" * bool(options), len(found(0)) * 1e5 / size, *powers]
+            yield [name + ", `--bandwidth 1`" * bool(options), len(found(0)) * 1e5 / size, *powers]
 
 
 def main():

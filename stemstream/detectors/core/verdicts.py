@@ -15,7 +15,7 @@ LASTS = 3
 _CLEAR, _LIKELIER = 6.0, 1.0
 """In variances of the noise: the lead with which a step or a ramp wins at once, and that a ramp needs in the end."""
 OVERTIME, _LEANING = 16, 3.0
-"""A faint ramp looks like a step at first. So unless a step leads by this much, a close call gets these samples more."""
+"""A faint ramp looks like a step at first. So a close call gets these samples more, unless a step has this lead."""
 _LEAST_FADING = 0.02
 """Noise with a longer memory than this gives is a random walk, within any scale's span."""
 _NEARBY = 16
