@@ -8,7 +8,7 @@ PYTHON ?= $(call python-among,python3 python python3.14 python3.13 python3.12 py
 # The lowest versions of the dependencies have no wheels for the latest Python.
 OLDEST_PYTHON ?= $(call python-among,python3.11 python3.12 $(PYTHON))
 BIN := .venv/bin
-# A folder of the public recordings; see docs/accuracy.md.
+# A folder of the public recordings; see docs/recordings.md.
 DATA ?=
 LOWEST_TESTS ?= tests/adapters tests/cli tests/parsing tests/replay
 
@@ -48,7 +48,10 @@ lint: .venv/dev
 bench: .venv/bench
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.feeds
+	$(BIN)/python -m benchmarks.whole_records
 	$(BIN)/python -m benchmarks.mqtt
+	$(BIN)/python -m benchmarks.flood
+	$(BIN)/python -m benchmarks.kills
 	$(BIN)/python -m benchmarks.memory
 
 bench-kafka: .venv/bench

@@ -12,6 +12,7 @@ from stemstream.cli.commands import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BENCHMARK_OPTIONS = ["--floors"]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -21,7 +22,7 @@ def test_a_pages_examples_give_what_they_show(page):
     assert tried and not failed
 
 
-@pytest.mark.parametrize("name", ["DStem", "MStem", "SaRa", "SRSaRa", "Segmenter", "detect", "single_change"])
+@pytest.mark.parametrize("name", ["DStem", "MStem", "SaRa", "SRSaRa", "Pattern", "Segmenter", "detect", "single_change"])
 def test_a_docstrings_example_gives_what_it_shows(name):
     [example] = doctest.DocTestFinder(recurse=False).find(getattr(stemstream, name))
     failed, tried = doctest.DocTestRunner().run(example)
@@ -42,4 +43,4 @@ def test_links_lead_somewhere(page):
 def test_the_options_that_are_named_exist(page):
     commands = typer.main.get_group(app).commands.values()
     known = {option for command in commands for parameter in command.params for option in parameter.opts}
-    assert set(re.findall(r"(?<![\w|-])--[a-z][a-z-]*", page.read_text("utf-8"))) <= known | {"--help"}
+    assert set(re.findall(r"(?<![\w|-])--[a-z][a-z-]*", page.read_text("utf-8"))) <= known | {"--help", *BENCHMARK_OPTIONS}
