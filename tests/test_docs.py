@@ -22,7 +22,9 @@ def test_a_pages_examples_give_what_they_show(page):
     assert tried and not failed
 
 
-@pytest.mark.parametrize("name", ["DStem", "MStem", "SaRa", "SRSaRa", "Pattern", "Segmenter", "detect", "single_change"])
+@pytest.mark.parametrize(
+    "name", ["DStem", "MStem", "SaRa", "SRSaRa", "Pattern", "Segmenter", "detect", "single_change"]
+)
 def test_a_docstrings_example_gives_what_it_shows(name):
     [example] = doctest.DocTestFinder(recurse=False).find(getattr(stemstream, name))
     failed, tried = doctest.DocTestRunner().run(example)
@@ -43,4 +45,7 @@ def test_links_lead_somewhere(page):
 def test_the_options_that_are_named_exist(page):
     commands = typer.main.get_group(app).commands.values()
     known = {option for command in commands for parameter in command.params for option in parameter.opts}
-    assert set(re.findall(r"(?<![\w|-])--[a-z][a-z-]*", page.read_text("utf-8"))) <= known | {"--help", *BENCHMARK_OPTIONS}
+    assert set(re.findall(r"(?<![\w|-])--[a-z][a-z-]*", page.read_text("utf-8"))) <= known | {
+        "--help",
+        *BENCHMARK_OPTIONS,
+    }

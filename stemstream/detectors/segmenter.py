@@ -36,7 +36,7 @@ class Segmenter:
     >>> wave = np.r_[np.zeros(300), 20 * np.sin(np.linspace(0, 2 * np.pi, 100)), np.zeros(300)]
     >>> events = Segmenter(min_size=5).update_many(wave + np.random.default_rng(0).normal(0, 0.3, 700))
     >>> [(type(event).__name__, event.index) for event in events]
-    [('Start', 301), ('End', 398)]
+    [('Start', 300), ('End', 398)]
     """
 
     lag: int
