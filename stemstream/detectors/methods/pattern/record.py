@@ -1,6 +1,6 @@
 """Pattern on a whole record. Each change is placed and judged between its neighbours, with all that lies between."""
 
-from bisect import bisect, insort
+from bisect import bisect
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,6 +19,8 @@ _LENGTHS = 4 * FRAMES, 8 * FRAMES, 16 * FRAMES, 32 * FRAMES
 """Frames in the stretches that are searched for candidates. Those of one length overlap by half."""
 _SIDE = _LENGTHS[-1] // 2
 """The most frames on either side that a change is judged by."""
+_BLURRED = 3
+"""Frames on either side of a change that hold something of both patterns."""
 
 
 class _Split(NamedTuple):
@@ -94,21 +96,29 @@ class _Record:
 
 
 def _candidates(record: _Record, alpha: float) -> list[int]:
-    """The strongest first, leaving out any whose stretch holds a stronger one, which may be all that it saw."""
-    places: list[int] = []
+    """Their places, between two that stand for the record's ends.
+
+    The strongest come first. A stretch that holds a stronger one may have seen only that, so it is cut short there.
+    """
+    places = [-_BLURRED, record.count + _BLURRED]
     for split in sorted(record.split(*stretch) for stretch in record.stretches()):
-        if split.p_value <= alpha and bisect(places, split.start) == bisect(places, split.stop):
-            insort(places, split.place)
+        if split.p_value > alpha:
+            break
+        k = bisect(places, split.place)
+        start, stop = max(split.start, places[k - 1] + _BLURRED), min(split.stop, places[k] - _BLURRED)
+        if start < split.place < stop and (split := record.split(start, stop, split.place)).p_value <= alpha:
+            places.insert(k, split.place)
     return places
 
 
 def pattern_changes(rows: Floats, bandwidth: object, alpha: float, walk: bool = False) -> list[Change]:
     """The changes in `rows`, in order. A `walk` has the loudness of its steps."""
     record, alpha = _Record(rows, features.framing(bandwidth)), rate_of_error(alpha)
-    places = [0, *_candidates(record, alpha), record.count]
+    places = _candidates(record, alpha)
 
     def judged(k: int) -> _Split:
-        split = record.split(max(places[k - 1], places[k] - _SIDE), min(places[k + 1], places[k] + _SIDE), places[k])
+        start, stop = max(places[k - 1] + _BLURRED, places[k] - _SIDE), min(places[k + 1] - _BLURRED, places[k] + _SIDE)
+        split = record.split(start, stop, places[k])
         places[k] = split.place
         return split
 
