@@ -12,7 +12,7 @@ BIN := .venv/bin
 DATA ?=
 LOWEST_TESTS ?= tests/adapters tests/cli tests/parsing tests/replay
 
-.PHONY: demo test test-kafka test-wheel test-lowest test-accuracy lint bench bench-kafka accuracy papers picture
+.PHONY: demo test test-kafka test-wheel test-lowest test-accuracy lint bench bench-kafka accuracy papers patterns picture
 .DEFAULT_GOAL := test
 
 # Standard output carries the events and nothing else, so that it can be piped.
@@ -57,7 +57,7 @@ bench: .venv/bench
 bench-kafka: .venv/bench
 	$(BIN)/python -m benchmarks.kafka
 
-accuracy papers: .venv/dev
+accuracy papers patterns: .venv/dev
 	$(BIN)/python -m benchmarks.$@ $(DATA)
 
 picture: .venv/dev
