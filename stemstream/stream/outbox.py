@@ -12,10 +12,10 @@ from .records import Event
 CAPACITY = 10_000
 """Events that may wait for one sink before the pipeline stops taking input."""
 _AT_ONCE = 500
-_SHORT = 100
-"""Events that a sink gets through in a few hundredths of a second."""
-_MOMENT = 0.001
-"""In seconds. Any sink that works takes less for an event, and one that does not slows the input only a little."""
+_SHORT = 20
+"""Events that a broker takes in one round trip."""
+_MOMENT = 0.004
+"""In seconds. A sink that works takes less for an event, even while a flood is being read."""
 _PATIENCE = 5.0
 
 
@@ -66,9 +66,9 @@ class Lane:
 
     async def room(self, added: int) -> None:
         """Wait while the lane is full. A long one also gets a moment for each event that was just `added`."""
-        if added and len(self._events) > _SHORT:
+        if added and len(self._events) > _SHORT and not self.blocked:
             with suppress(TimeoutError):
-                async with asyncio.timeout(added * _MOMENT):
+                async with asyncio.timeout(min(added, _AT_ONCE) * _MOMENT):
                     while len(self._events) > _SHORT:
                         await self._progress()
         while self.full:
