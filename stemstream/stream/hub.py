@@ -9,12 +9,13 @@ import math
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from ..detectors.core.compiled import only_if_cached
 from .batch import Batch, Pause, Quantity
 from .counts import Tally
 from .entry import Entry
@@ -95,11 +96,15 @@ class Hub(Feeder):
         return entry.stream if (entry := self._entries.get(name)) else None
 
     def prepare(self, *quantities: Quantity) -> None:
-        """Load the compiled loops now, so that the first message does not wait for them."""
+        """Load the compiled loops now, so that the first message does not wait for them.
+
+        Where only the data can tell which are needed, none is compiled on the chance.
+        """
+        needed = nullcontext if quantities or self.settings.preset else only_if_cached
         for quantity in quantities or ("magnetometer", "price", "other"):
             silent = Tally(quiet=True)
             stream = Stream("", ("",), quantity, False, self.settings, silent)
-            with suppress(SetupError):
+            with suppress(SetupError), needed():
                 stream.feed(Batch("", ("",), np.ones((200, 1)), np.arange(200) / 100))
 
     def streams(self) -> Iterator[tuple[Stream, Status]]:

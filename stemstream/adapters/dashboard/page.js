@@ -122,7 +122,7 @@ function lasting(seconds) {
 }
 
 // The size of these features is in doublings.
-const COMPARATIVES = { loudness: ["quieter", "louder"], rhythm: ["slower", "faster"] };
+const COMPARATIVES = { loudness: ["quieter", "louder"], rhythm: ["slower", "faster"], roughness: ["smoother", "rougher"] };
 
 function change({ kind, feature, gradual, size }) {
   if (feature in COMPARATIVES) return `${brief(2 ** Math.abs(size))} times ${COMPARATIVES[feature][Number(size > 0)]}`;

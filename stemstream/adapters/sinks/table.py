@@ -7,7 +7,11 @@ from ...stream.records import ChangeEvent, Event
 from ..text import printable
 
 _COLOURS = {"start": "green", "end": "blue", "change": "magenta"}
-_COMPARATIVES = {"loudness": ("quieter", "louder"), "rhythm": ("slower", "faster")}
+_COMPARATIVES = {
+    "loudness": ("quieter", "louder"),
+    "rhythm": ("slower", "faster"),
+    "roughness": ("smoother", "rougher"),
+}
 """Of the features whose size is in doublings."""
 
 

@@ -3,7 +3,8 @@
 import gc
 import logging
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -68,15 +69,21 @@ def vectorised(function: Function) -> Function:
     return _compile(function, forceinline=True, fastmath={"reassoc", "contract", "nsz", "nnan"})
 
 
+class _NotCached(Exception):
+    pass
+
+
 class _Announcer(numba.core.event.Listener):  # type: ignore[misc]
     """Says that there will be a pause, and shortens it by a tenth: the compiler makes no garbage worth collecting."""
 
-    said, can_cache = False, True
+    said, can_cache, may_compile = False, True, True
     _paused_by: Any = None
 
     def on_start(self, event: Any) -> None:
         if not event.data["dispatcher"].py_func.__module__.startswith("stemstream"):
             return
+        if not self.may_compile:
+            raise _NotCached
         if gc.isenabled():
             self._paused_by = event.data["dispatcher"]
             gc.disable()
@@ -95,6 +102,17 @@ class _Announcer(numba.core.event.Listener):  # type: ignore[misc]
 
 
 numba.core.event.register("numba:compile", _Announcer())
+
+
+@contextmanager
+def only_if_cached() -> Iterator[None]:
+    """Leave the block as soon as it needs code that has not been compiled before."""
+    _Announcer.may_compile = False
+    try:
+        with suppress(_NotCached):
+            yield
+    finally:
+        _Announcer.may_compile = True
 
 
 def record(**fields: Any) -> np.dtype[np.void]:

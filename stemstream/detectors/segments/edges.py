@@ -15,6 +15,8 @@ _TRIES = 5
 """Places that are tried for the rest, in the length of one stretch."""
 _DOUBLING = 2 ** (1 / 3)
 """A hand starts with the least jerk, so its distance grows with the cube of time, and doubles in this multiple."""
+_DAWDLING = 3
+"""What has not doubled in this many samples is too slow to be the foot of a leap, so the leap is the edge."""
 _NEARLY = 1.4
 """If the next stretch is no quieter, one of this many times the spread that is `still` will do."""
 
@@ -67,12 +69,15 @@ def find_edge(ring: Ring, rest: int, steps: int, way: int, level: Floats, near: 
     A gentle edge begins before that. Also return by how many samples, to judge by the time that it takes to grow.
     """
     age, evidence, left, doubled, quadrupled = newest(ring) - rest, 0.0, 0, -1, 4 * steps
+    distance = 0.0
     for step in range(steps):
         squares = 0.0
         for channel in range(len(level)):
             offset = ago(ring, channel, age - way * step) - level[channel]
             squares += offset * offset
-        distance = math.sqrt(squares)
+        previous, distance = distance, math.sqrt(squares)
+        if previous < 2 * near < distance - previous and step - left >= _DAWDLING:
+            return step, 0.0
         # A cumulative sum, so that neither a stray sample nor a swing through the resting level misleads.
         evidence += min(distance, 2 * near) - near
         if evidence <= 0:

@@ -35,7 +35,8 @@ def detect(
         method: "dstem", "mstem", "sara", "srsara" or "pattern".
             The other arguments are those of its streaming class.
 
-    >>>     >>> y = np.repeat([0.0, 4.0, 1.0], [20, 300, 180]) + np.random.default_rng(0).normal(size=500)
+    >>> import numpy as np
+    >>> y = np.repeat([0.0, 4.0, 1.0], [20, 300, 180]) + np.random.default_rng(0).normal(size=500)
     >>> [(c.index, c.direction) for c in detect(y, method="dstem", bandwidth=6)]
     [(19, 'up'), (320, 'down')]
     """

@@ -12,7 +12,7 @@ from ...stream.records import ChangeEvent
 from .strokes import CHANGE, CHANNELS, caption, legend, line, plain
 from .traces import Take
 
-_WORDS = {"loudness": ("quieter", "louder"), "rhythm": ("slower", "faster")}
+_WORDS = {"loudness": ("quieter", "louder"), "rhythm": ("slower", "faster"), "roughness": ("smoother", "rougher")}
 """For a fall and for a rise. These features are told in doublings, and so drawn on a log axis."""
 _MOST_NAMED = 16
 """With more changes than this, their names would run into each other."""

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import stemstream
 
+from ...support.running import COMMAND
+
 PROGRAM = "import stemstream.detectors.core.peaks as p; print(p.peak_p_value(0.0, 0.0), p.height_for(1.0, 0.5))"
 
 
@@ -22,3 +24,9 @@ def test_with_nowhere_to_cache_it_runs_and_says_once_how_to_get_a_cache(tmp_path
         [sys.executable, "-c", PROGRAM], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.stdout == "0.5 -inf\n" and done.stderr.count("NUMBA_CACHE_DIR") == 1
+
+
+def test_a_live_run_with_no_preset_compiles_nothing_before_its_data_comes(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([*COMMAND, "run", "-"], input="", env=environment, capture_output=True, text=True)
+    assert done.returncode == 0 and "compiling" not in done.stderr and not list(tmp_path.rglob("*.nbc"))
