@@ -73,6 +73,19 @@ def command(capfd):
 
 
 @pytest.fixture
+def run(command, monkeypatch, tmp_path):
+    """Runs `stemstream run -` in this process, on some lines."""
+
+    def call(lines, *options):
+        (tmp_path / "input").write_text("\n".join(lines))
+        with (tmp_path / "input").open() as file:
+            monkeypatch.setattr("sys.stdin", file)
+            return command("run", "-", *options)
+
+    return call
+
+
+@pytest.fixture
 def launch():
     """Starts the command as a process of its own."""
     started = []

@@ -14,6 +14,12 @@ from . import units
 from .analysis import TAIL
 from .packing import inside
 
+OPTIONS = frozenset({
+    "preset", "method", "bandwidth", "kind", "alpha", "emit", "shape", "min_size", "min_changes", "hold",
+    "max_duration", "prices", "gap", "rate", "samples",
+    "columns", "time_column", "time_unit", "sensor", "stream", "date_order", "decimal", "encoding",
+})  # fmt: skip
+"""Those that a state depended on. Any other may be added at the upgrade."""
 _GUARD_DELAY = 2
 """The ring lacks this many of the newest samples, which its guards hold."""
 _WHITE_JITTER = 1.954

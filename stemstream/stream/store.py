@@ -9,6 +9,7 @@ from typing import Any
 
 import msgspec
 
+from . import format_1
 from .checkpoints import Checkpoints
 from .counts import log
 from .entry import FORMAT, in_todays_format
@@ -40,9 +41,10 @@ CREATE TABLE receipts (number INTEGER PRIMARY KEY, receipt TEXT NOT NULL);
 """
 
 
-def differing(saved: dict[str, Any], settings: dict[str, Any]) -> str | None:
-    """The first setting that is not as it was when a state was saved."""
-    for name in sorted(saved.keys() | settings.keys()):
+def differing(saved: dict[str, Any], settings: dict[str, Any], version: int) -> str | None:
+    """The first setting that is not as it was when a state was saved in format `version`."""
+    names = saved.keys() | settings.keys()
+    for name in sorted(names & format_1.OPTIONS if version == 1 else names):
         if saved.get(name) != settings.get(name):
             return f"{name} was {saved.get(name, 'not set')}, and is now {settings.get(name, 'not set')}"
     return None
@@ -92,19 +94,20 @@ class Store:
             self._db.execute("COMMIT")
         self._check(settings)
         if self._one("PRAGMA user_version") < VERSION:
-            self._migrate()
+            self._migrate(settings)
         self.is_new = not self._one("SELECT EXISTS (SELECT * FROM streams) OR EXISTS (SELECT * FROM journal)")
         self._db.execute("PRAGMA journal_mode = WAL")
         # With a write-ahead log this survives the death of the process, and keeps the file whole in a power cut.
         self._db.execute("PRAGMA synchronous = NORMAL")
         self._db.executescript("BEGIN EXCLUSIVE; COMMIT")
 
-    def _migrate(self) -> None:
-        """From format 1, in one transaction."""
+    def _migrate(self, settings: dict[str, Any]) -> None:
+        """From format 1, in one transaction. The `settings` may include some that its release did not have."""
         with self._db as db:
             db.execute("BEGIN")
             db.execute(f"ALTER TABLE streams ADD COLUMN {_PAGE}")
             db.execute(_JOURNAL)
+            db.execute("UPDATE facts SET value = ? WHERE name = 'settings'", (json.dumps(settings),))
             for (name,) in db.execute("SELECT name FROM streams").fetchall():
                 [state] = db.execute("SELECT state FROM streams WHERE name = ?", (name,)).fetchone()
                 db.execute("UPDATE streams SET state = ? WHERE name = ?", (in_todays_format(state), name))
@@ -122,7 +125,7 @@ class Store:
             raise self._damaged(" ".join(verdict.split())[:80])
         facts = dict(self._db.execute("SELECT name, value FROM facts"))
         saved, self.identity = json.loads(facts["settings"]), facts["identity"]
-        if difference := differing(saved, settings):
+        if difference := differing(saved, settings, version):
             raise SetupError(
                 f"{self.path} was made with other settings ({difference}); use the same, or another --state"
             )

@@ -17,11 +17,13 @@ from stemstream.adapters.options import Options
 from stemstream.parsing import batch_json
 from stemstream.stream import store
 from stemstream.stream.counts import Tally
+from stemstream.stream.errors import SetupError
 
 from ..support.running import cut, plain
 from .examples import METHODS, ONSETS, PRESETS, STREAMS, KafkaState
 
 each_case = pytest.mark.parametrize(("preset", "method"), list(product(PRESETS, METHODS)))
+SAMPLES = Address.parse("kafka://127.0.0.1:9092/samples")
 TOLERANCE = 12
 """Samples. The widest smoothing here, that of `activity`, has an sd of 6."""
 
@@ -72,22 +74,11 @@ class Case:
             assert not changes or any(abs(index - onset) <= 4 for index in changes)
 
 
-@pytest.fixture
-def run(command, monkeypatch, tmp_path):
-    def call(lines, *options):
-        (tmp_path / "input").write_text("\n".join(lines))
-        with (tmp_path / "input").open() as file:
-            monkeypatch.setattr("sys.stdin", file)
-            return command("run", "-", "--state", tmp_path / "state", *options)
-
-    return call
-
-
 @each_case
 def test_a_state_file_delivers_what_waited_and_carries_on(stored, run, tmp_path, preset, method):
     case = Case(stored, preset, method)
     shutil.copy(stored / f"{case.name}.state", tmp_path / "state")
-    result = run(case.lines_to_come(), *case.flags)
+    result = run(case.lines_to_come(), "--state", tmp_path / "state", *case.flags)
     assert result.output.splitlines()[: len(case.events)] == case.events
     for stream in STREAMS:
         case.check(stream, result.events[len(case.events) :])
@@ -96,7 +87,7 @@ def test_a_state_file_delivers_what_waited_and_carries_on(stored, run, tmp_path,
 @each_case
 def test_a_kafka_worker_carries_on(stored, preset, method):
     case = Case(stored, preset, method)
-    worker = Worker(Options.of(case.options, flags=False), Tally(), Address.parse("kafka://127.0.0.1:9092/samples"))
+    worker = Worker(Options.of(case.options, flags=False), Tally(), SAMPLES)
     for stream in STREAMS:
         state = KafkaState(streams=(stored / f"{case.name}.{stream}.kafka").read_bytes())
         messages = (json.dumps(each, separators=(",", ":")).encode() for each in case.messages_to_come(stream))
@@ -105,6 +96,31 @@ def test_a_kafka_worker_carries_on(stored, preset, method):
         ]
         case.check(stream, list(map(json.loads, news)))
         assert state == {}
+
+
+@pytest.mark.parametrize("added", ["--on-change=no", "--on-change=yes", "--timezone=Europe/Berlin", "--resting=50"])
+def test_an_option_that_the_release_lacked_may_be_added_and_then_binds(stored, run, tmp_path, added):
+    case = Case(stored, "level", "dstem")
+    options = ["--state", shutil.copy(stored / f"{case.name}.state", tmp_path), *case.flags]
+    assert "alpha was not set" in run([], *options, added, "--alpha=0.01").error
+    news = run(case.lines_to_come(), *options, added).events[len(case.events) :]
+    for stream in STREAMS:
+        case.check(stream, news)
+    assert run([], *options, added).status == 0
+    assert "other settings" in run([], *options).error
+
+
+def test_a_kafka_worker_may_be_given_an_option_that_the_release_lacked(stored):
+    def take(**added):
+        worker = Worker(Options.of(case.options | added, flags=False), Tally(), SAMPLES)
+        return worker.take(json.dumps(message, separators=(",", ":")).encode(), b"calm", 1_790_000_000_500, None, state)
+
+    case = Case(stored, "level", "dstem")
+    state = KafkaState(streams=(stored / f"{case.name}.calm.kafka").read_bytes())
+    message, _ = case.messages_to_come("calm")
+    case.check("calm", list(map(json.loads, take(on_change=False))))
+    with pytest.raises(SetupError, match="on_change was False"):
+        take()
 
 
 def test_a_migration_that_is_cut_short_leaves_the_file_as_it_was(stored, run, tmp_path, monkeypatch):
@@ -125,7 +141,7 @@ def test_a_migration_that_is_cut_short_leaves_the_file_as_it_was(stored, run, tm
         patch.setattr(store, "in_todays_format", dying)
         store.Store(tmp_path / "state", case.options, "")
     assert contents() == before
-    case.check("busy", run(case.lines_to_come(), *case.flags).events[len(case.events) :])
+    case.check("busy", run(case.lines_to_come(), "--state", tmp_path / "state", *case.flags).events[len(case.events) :])
 
 
 def test_a_recording_replays_with_its_settings_and_its_stall(stored, command):

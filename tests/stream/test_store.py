@@ -14,17 +14,6 @@ STORED = Path(__file__).parent / "stored"
 
 
 @pytest.fixture
-def run(command, monkeypatch, tmp_path):
-    def call(lines, *options):
-        (tmp_path / "input").write_text("\n".join(lines))
-        with (tmp_path / "input").open() as file:
-            monkeypatch.setattr("sys.stdin", file)
-            return command("run", "-", *options)
-
-    return call
-
-
-@pytest.fixture
 def state(run, phone, tmp_path):
     assert run([plain(phone)], "--state", tmp_path / "state").events
     return tmp_path / "state"
@@ -92,12 +81,12 @@ def test_a_full_disk_holds_the_input_back_and_loses_nothing(run, phone, tmp_path
 
 
 def _outline(events):
-    return [(event["stream"], event["type"], pytest.approx(event["index"], abs=8)) for event in events]
+    return [(e["stream"], e["type"], pytest.approx(e["index"], abs=6 if e["type"] == "end" else 2)) for e in events]
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("v1-*.state")))
 def test_a_version_1_state_file_carries_on_with_no_new_warm_up(run, tmp_path, name):
-    """See the README beside the files. Today's detectors may place an edge a few samples from that release's."""
+    """See the README beside the files. Today's detectors may place an end a few samples from that release's."""
     case = json.loads((STORED / f"{name}.json").read_text())
     shutil.copy(STORED / f"{name}.state", tmp_path / "state")
     events = run(map(json.dumps, case["rest"]), "--state", tmp_path / "state", *case["options"]).events

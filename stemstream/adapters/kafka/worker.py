@@ -127,7 +127,7 @@ class Worker:
     def _check(self, facts: dict[str, Any]) -> None:
         if facts["version"] > VERSION:
             raise SetupError(f"the state for {self._source} has format {facts['version']}; upgrade stemstream")
-        if difference := differing(facts["settings"], self._binding):
+        if difference := differing(facts["settings"], self._binding, facts["version"]):
             cure = "use the same, or start afresh with --kafka group.id=NAME"
             raise SetupError(f"the state for {self._source} was made with other settings ({difference}); {cure}")
 
