@@ -58,7 +58,7 @@ def test_a_gap_closes_the_open_segment_and_is_no_change(rng):
     field[:, 0] += swing(times, 4, 2, 30, 4) * (times < 5) + 100 * (times >= 5) + swing(times, 9, 0.6, 20)
     found = spans(events_of(batch(times + 60 * (times >= 5), field)))
     assert [reason for _, _, reason in found] == ["gap", "quiet"]
-    assert [found[0][1], found[1][0]] == pytest.approx([5, 69], abs=0.2)
+    assert (found[0][1], found[1][0]) == (pytest.approx(5, abs=0.02), pytest.approx(69, abs=0.15))
 
 
 @pytest.mark.parametrize("step", [1000, -2500], ids=["gap", "restart"])
