@@ -103,3 +103,11 @@ def test_a_jump_of_a_tenth_is_found_at_any_bandwidth_and_bad_ticks_are_not(bandw
     values[7000:7002] /= 1000
     [change] = events(values, bandwidth=bandwidth, **PRICE)
     assert (change.index, change.size) == (pytest.approx(5000, abs=5), pytest.approx(10, abs=0.3))
+
+
+@pytest.mark.parametrize("missing", [1, 5, 700])
+@pytest.mark.parametrize("pieces", [1, 300])
+def test_a_move_across_missing_samples_has_its_size(missing, pieces):
+    made, values = chain(), np.repeat([10, np.nan, 20], [1000, missing, 1000])
+    change, _, end = (event for piece in np.array_split(values[:, None], pieces) for event in made.feed(piece))
+    assert (change.index, change.size, end.size) == (1000 + missing, pytest.approx(10), 10)

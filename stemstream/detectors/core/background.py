@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .compiled import Array, Floats, Record, compiled, inlined, record, records
-from .contrasts import MASK, at
+from .contrasts import HELD, MASK, at
 from .guard import DELAY, GUARD, QUANTUM_CREEP, ROUNDING, WHITE_JITTER, despiked, fill, gauge
 from .noise import tail_doubt
 
@@ -43,6 +43,10 @@ _SHORTEST_HOLD = 3.0
 """A value that is held for this many samples gives the first second difference of zero."""
 _GRADED, _QUANTUM = 3.5, 0.3
 """A feed that spans this many of its least moves is finely graded, and rounding is noise of that many of them."""
+_PACING = 4
+"""The scale that tells the background's pace: wide enough to see it through noise, and narrower than most cycles."""
+_STAND_IN = 4
+"""The stand-in for a missing sample may be as old as this many samples."""
 _LUMPY_DOUBT = 1 / 20
 """Counts and held values move in lumps, which gives their noise the tails of a t with so few degrees of freedom."""
 _STEADY_SCATTER, _SLOW_MEMORY = 0.025, 2048
@@ -51,6 +55,9 @@ _STEADY_SCATTER, _SLOW_MEMORY = 0.025, 2048
 FEED = record(
     channel="i8",
     since="i8",  # the earliest sample that may be compared with later ones
+    hole="i8",  # the length of the latest run of missing samples
+    hole_end="i8",
+    pace="f8",  # the move of the background in one sample
     anchor="f8",  # the offset of the running sums
     largest="f8",  # of those sums, whose rounding errors must not be taken for changes
     latest="f8",
@@ -80,7 +87,14 @@ def new_feeds(channels: int, *, spikes: bool) -> tuple[Array, Array]:
     """Each channel's guard, and what else is known of it."""
     guards = records(GUARD, channels, spikes=spikes, mean_rate=1 / YOUNG)
     return guards, records(
-        FEED, channels, channel=range(channels), lowest=np.inf, highest=-np.inf, quantum=np.inf, latest=np.nan
+        FEED,
+        channels,
+        channel=range(channels),
+        hole_end=-HELD,
+        lowest=np.inf,
+        highest=-np.inf,
+        quantum=np.inf,
+        latest=np.nan,
     )
 
 
@@ -103,7 +117,9 @@ def take(guard: Record, feed: Record, sums: Floats, raw: Floats, value: float, n
     # On a line that is mostly flat, the jitter is that of the spikes themselves.
     jitter = guard.jitter * min(2 * guard.busy, 1.0)
     guard.passed = despiked(guard, jitter, a, b, c, d, value) if guard.spikes else c
-    if not guard.missing:
+    if guard.missing:
+        feed.hole, feed.hole_end = guard.missing, now + DELAY
+    else:
         if abs(value - feed.latest) > ROUNDING * abs(value):
             feed.quantum = min(feed.quantum * QUANTUM_CREEP, abs(value - feed.latest))
         feed.latest, feed.lowest, feed.highest = value, min(feed.lowest, guard.passed), max(feed.highest, guard.passed)
@@ -173,11 +189,16 @@ def learn(
         floor = max(floor, _QUANTUM * quantum * min(2 * (1 - guard.busy), 1.0))
     track.learned, track.floor = math.sqrt(track.variance) * track.loudness, floor
     track.sd = max(track.learned, floor)
+    if scale.number == _PACING:
+        feed.pace = max(track.learned - guard.jitter / WHITE_JITTER * scale.white_sd, 0.0) / (scale.span / 2)
 
 
 @compiled
-def least_size(guard: Record, feed: Record, scale: Record, track: Record, height: float) -> float:
-    """The reading that is as unlikely as `height` sd of Gaussian noise, given all that is in doubt."""
+def least_size(guard: Record, feed: Record, scale: Record, track: Record, height: float, hole: int) -> float:
+    """The reading that is as unlikely as `height` sd of Gaussian noise, given all that is in doubt.
+
+    Across a `hole`, the background has had that many more samples in which to move.
+    """
     if track.count < ENOUGH:
         return math.inf
     # Doubt is the inverse of degrees of freedom, so that its sources add up.
@@ -185,4 +206,5 @@ def least_size(guard: Record, feed: Record, scale: Record, track: Record, height
     # A long mean averages out both the lumps and the swings of loudness.
     tails = 2 * max(feed.unsteady - _STEADY_SCATTER, 0.0) + (1 - guard.busy) * _LUMPY_DOUBT
     doubt += tails * min(COARSE / scale.after, 1.0) + tail_doubt(feed.wildness, scale.after)
-    return float(max(track.learned * math.sqrt(math.expm1(height * height * doubt) / doubt), track.floor * height))
+    learned = track.learned + (feed.pace * (hole + _STAND_IN) if hole else 0.0)
+    return float(max(learned * math.sqrt(math.expm1(height * height * doubt) / doubt), track.floor * height))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import Floats
+from .compiled import Array, Floats
 from .guard import LARGEST
 from .snapshot import Snapshot
 
@@ -22,6 +22,8 @@ class Levels:
         self._rows = np.concatenate([self._tail, rows])
         self._tail[:] = self._rows[len(rows) :]
         self._seen += len(rows)
+        if not self._usable(self._tail[0]).all():  # That row is beyond every event's reach, so it can keep this.
+            self._tail[0] = self._latest(self._rows[: len(rows) + 1])
 
     def release(self) -> None:
         """Let go of all that was taken but the tail."""
@@ -35,10 +37,17 @@ class Levels:
         """The samples from `first` to `last`, with NaN for those that are missing."""
         offset = self.newest + 1 - len(self._rows)
         rows = self._rows[max(first - offset, 0) : max(last + 1 - offset, 0)]
-        return np.where((rows > self._least) & (rows < LARGEST), rows, np.nan)
+        return np.where(self._usable(rows), rows, np.nan)
 
     def before(self, index: int) -> Floats:
-        return self._pinned[1:] if index == self._pinned[0] else self._median(index - self.width, index - 1)
+        """After a hole, the last sample before that."""
+        if index == self._pinned[0]:
+            return self._pinned[1:]
+        level = self._median(index - self.width, index - 1)
+        if np.isnan(level).any():
+            earlier = self._rows[: max(index - self.newest - 1 + len(self._rows), 1)]
+            return np.where(np.isnan(level), self._latest(earlier), level)
+        return level
 
     def after(self, index: int, until: int) -> Floats:
         """From `index` on, as far as was known at sample `until`."""
@@ -47,6 +56,14 @@ class Levels:
     def pin(self, index: int) -> None:
         """Keep the level before `index`, however long ago that becomes."""
         self._pinned[:] = index, *self.before(index)
+
+    def _usable(self, rows: Floats) -> Array:
+        return (rows > self._least) & (rows < LARGEST)
+
+    def _latest(self, rows: Floats) -> Floats:
+        """Each channel's last usable sample, or NaN."""
+        usable = self._usable(rows)[::-1]
+        return np.where(usable.any(axis=0), rows[::-1][usable.argmax(axis=0), np.arange(rows.shape[1])], np.nan)
 
     def _median(self, first: int, last: int) -> Floats:
         rows = np.sort(self.between(first, last), axis=0)

@@ -127,15 +127,17 @@ def _weigh(
         track.suspect_until = watch.now + scale.before // 2
     first = watch.now + 1 - scale.span
     barrier = max(watch.onset + 1 if scale.blind and watch.open else watch.last, feed.since)
-    if first < barrier:
+    hole = feed.hole if first <= feed.hole_end else 0
+    # Nothing is judged inside a hole, and no line is drawn across one.
+    if first < barrier or (hole and (scale.blind or 0 <= feed.hole_end - watch.now < hole)):
         return 0.0
     height = _needed_height(watch, scale)
-    excess: float = abs(size) / least_size(guard, feed, scale, track, height)
+    excess: float = abs(size) / least_size(guard, feed, scale, track, height, hole)
     if abs(size) <= _SUSPECT * track.sd:
         return excess
 
     along = feed.channel == watch.channel and size * watch.sign > 0
-    near = watch.open and not scale.blind and first - barrier < max(scale.span, _PAUSE)
+    near = watch.open and not scale.blind and first - barrier < max(scale.span, _PAUSE) + hole
     # One move that is larger than all the change so far is not part of it.
     dwarfs = along and scale.after == 1 and excess > 1 and abs(size) > abs(guard.passed - size - watch.base)
     case = cases[int(scale.blind)]

@@ -151,3 +151,19 @@ def test_noise_that_is_known_is_not_learned(rng):
     values = steps(200, 40, 3) + rng.normal(size=200)
     assert rates(run(DStem(noise=GaussianNoise(1)), values), [40], 2) == (0, 1)
     assert run(DStem(noise=GaussianNoise(20)), values) == []
+
+
+@pytest.mark.parametrize("missing", [1, 10, 100])
+@pytest.mark.parametrize("kind", ["a daily cycle", "a counter", "a clean trend"])
+def test_a_background_that_moves_on_through_missing_samples_is_no_change(kind, missing, rng):
+    values = np.array(BACKGROUNDS[kind](rng) if kind in BACKGROUNDS else TIME, float)
+    holes = (TRUTH[:, None] + np.arange(missing)).ravel()
+    values[holes] = np.nan
+    assert rates(run(DStem(alpha=0.005), values), TRUTH + missing // 2, missing + 10)[1] == 0
+
+
+@pytest.mark.parametrize("missing", [1, 10, 50])
+def test_missing_samples_do_not_split_a_ramp(missing, rng):
+    values = ramped(4 * IDEAL, 200) + rng.normal(size=SIZE)
+    values[(TRUTH[:, None] + 80 + np.arange(missing)).ravel()] = np.nan
+    assert rates(run(DStem(alpha=0.005), values), TRUTH, 10) == (0, 1)
