@@ -19,7 +19,7 @@ from ..detectors.core.events import Reason, Start
 from ..detectors.core.plan import Plan
 from ..detectors.core.snapshot import Snapshot
 from .event_writer import Place, Scribe
-from .handover import Handover
+from .handover import Handover, sort_out
 from .history import History
 from .holding import Held, Steps
 from .packing import inside, layout
@@ -72,6 +72,7 @@ class Analysis:
         self._handover: Handover | None = None
         self._breaks: list[int] = []  # the samples in the tail that follow an interruption
         self._origin: tuple[int, float] | None = None  # the first sample since then, or since the beginning
+        self._untold: int | None = None  # a sample in a move that the old detectors saw only as jumps too small to tell
         self._lead_in, self._lead_in_stop = self.history.since(0), 0  # rows from before the tail, and their end
 
     @property
@@ -192,11 +193,13 @@ class Analysis:
                 found += chain.flush()
         position = self.timeline.position
         since = position(max(self.count - _RECENT, first)) - 1
+        unsettled = since if self._untold is None else position(max(self._untold - _RECENT, first)) - 1
+        self._untold = None
         self._handover = Handover(
             cut=self.timeline.fed - 1,
             hold=min(self.plan.hold, TAIL // 2),  # Or the cut might have left the tail when the wait is over.
             lag=chain.lag,
-            changes_after=min(max(position(scribe.last_change) + NEAR, since), self.timeline.fed - 1),
+            changes_after=min(max(position(scribe.last_change) + NEAR, unsettled), self.timeline.fed - 1),
             starts_after=max(position(scribe.last_end + 1), position(first)) - 1,
             open_since=position(max(scribe.open[0], first)) if scribe.open else None,
         )
@@ -208,7 +211,7 @@ class Analysis:
     def save(self) -> tuple[dict[str, Any], Snapshot]:
         keep_from, scribe = self._oldest_needed(), self.scribe
         facts = {name: getattr(scribe, name) for name in _SCRIBE} | {"count": self.count, "breaks": self._breaks}
-        facts["origin"] = self._origin
+        facts |= {"origin": self._origin, "untold": self._untold}
         arrays = {"tail": self.history.since(keep_from)}
         if scribe.open or self._lead_in_stop - len(self._lead_in) < self.history.first <= self._lead_in_stop:
             facts["lead_in_stop"], arrays["lead_in"] = self._lead_in_stop, self._lead_in
@@ -228,6 +231,9 @@ class Analysis:
         self.count, self._breaks, self.plan, self._steps = facts["count"], facts["breaks"], plan, steps
         self._origin = facts.get("origin") and tuple(facts["origin"])
         self.history.restore(arrays["tail"], self.count)
+        self._untold = facts.get("untold")
+        if plan and facts.get("noted"):
+            self.scribe.last_change, self._untold = sort_out(facts["noted"], self.scribe.last_change, plan.min_size)
         if "lead_in" in arrays:
             self._lead_in, self._lead_in_stop = arrays["lead_in"].copy(), facts["lead_in_stop"]
         learning = facts.get("learning")

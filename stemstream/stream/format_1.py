@@ -4,7 +4,7 @@ That format was a dump of the detectors' arrays. The latest samples are read bac
 which today's detectors are built. The numbers here describe that release, and so never change.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -26,6 +26,12 @@ _WHITE_JITTER = 1.954
 """The guards' measure of noise, for white noise of unit sd."""
 _JUMP = 3
 """Times the step that nine in ten are under. That is 5 sd of Gaussian noise."""
+_AROUND = 4
+"""Increments on either side of a jump that show the slope there. The jumps noted on a ramp are further apart."""
+_LEAST_CALM = 24
+"""The fewest samples that noise is made up from."""
+
+_Noted: TypeAlias = list[tuple[int, float]]
 
 
 def upgraded(facts: dict[str, Any], arrays: Snapshot) -> tuple[dict[str, Any], Snapshot]:
@@ -33,7 +39,8 @@ def upgraded(facts: dict[str, Any], arrays: Snapshot) -> tuple[dict[str, Any], S
     if (old := facts["stream"]) is None:
         return facts, kept
     chain, count, scribe = inside(arrays, "chain."), old["count"], old["scribe"]
-    tail, lead_in = _tail(arrays["history"], chain, len(scribe["channels"]), count - scribe["offset"])
+    chain, noted = _mended(chain, arrays["history"])
+    tail, lead_in = _tail(arrays["history"], chain, len(scribe["channels"]), count - scribe["offset"], noted)
     stream = scribe | {
         **{name: old[name] for name in ("quantity", "count", "timed")},
         "rate": old["rate"] if "clock" in arrays else None,
@@ -42,12 +49,46 @@ def upgraded(facts: dict[str, Any], arrays: Snapshot) -> tuple[dict[str, Any], S
         "on_change": False,
         "counting_rate": None,
         "last_change": _last_change(chain, scribe["offset"], count),
+        "noted": [(scribe["offset"] + index, size) for index, size in noted],
         "last_end": _last_end(chain, scribe["offset"], count),
         "breaks": [count] * _is_interrupted(chain),
         "lead_in_stop": count - len(tail),
     }
     kept |= {"held": arrays["held"], "tail": tail, "lead_in": lead_in}
     return facts | {"stream": stream}, kept | ({"clock": arrays["clock"]} if "clock" in arrays and old["timed"] else {})
+
+
+def _mended(chain: Snapshot, history: Floats) -> tuple[Snapshot, _Noted]:
+    """dSTEM with several scales took each jump that it noted out of its ring, and so made a sawtooth of a ramp.
+
+    Put the slope back. Also give the index and size of those jumps, since any under the least size was never told.
+    They are left out of `announced`.
+    """
+    several = "detector.crests" in chain and len(chain["detector.bank.tracks"]) > 1
+    if not several or "detector.announced" not in chain or "prices.volatility" in chain or _is_interrupted(chain):
+        return chain, []
+    ring, announced = chain["detector.ring.values"].copy(), chain["detector.announced"].copy()
+    cursor, span, noted = chain["detector.ring.cursor"][0], ring.shape[1] // 2, []
+    window, seen = ring[:, cursor["slot"] + 1 :][:, :span], int(cursor["seen"])
+    taken_out, first = window.copy(), seen - _GUARD_DELAY - span
+    for k in np.flatnonzero(announced > max(first, cursor["origin"])):
+        index, at = int(announced[k]), int(announced[k] - first)
+        if history.shape[1] > 1 and seen - index < len(history):  # With --samples, the true step is known.
+            window[:, at] = np.nan_to_num(history[index - seen, 1:] - history[index - seen - 1, 1:])
+        else:
+            window[:, at] = _slope_at(taken_out, at, chain["detector.ring.guards"]["jitter"])
+        noted.append((index, float(np.abs(window - taken_out)[:, at].max())))
+        announced[k] = announced.min()
+    return chain | {"detector.ring.values": ring, "detector.announced": announced}, noted
+
+
+def _slope_at(increments: Floats, at: int, jitter: Floats) -> Floats:
+    """That of the increments around, or of the nearest two if the move is so brief that they plainly differ."""
+    wide, near = (
+        np.median(np.delete(increments[:, max(at - reach, 0) : at + reach + 1], min(at, reach), axis=1), axis=1)
+        for reach in (_AROUND, 1)
+    )
+    return np.where(np.abs(near - wide) > 2 * jitter, near, wide)
 
 
 def _last_change(chain: Snapshot, offset: int, count: int) -> int:
@@ -70,7 +111,7 @@ def _is_interrupted(chain: Snapshot) -> bool:
     return not any(array["primed"].any() for name, array in chain.items() if name.endswith("ring.guards"))
 
 
-def _tail(history: Floats, chain: Snapshot, channels: int, analysed: int) -> tuple[Floats, Floats]:
+def _tail(history: Floats, chain: Snapshot, channels: int, analysed: int, noted: _Noted) -> tuple[Floats, Floats]:
     """Rows of time and values: the latest samples, and a lead-in for detectors that need more of them to warm up."""
     nothing = np.empty((0, 1 + channels))
     if _is_interrupted(chain) or not len(history):
@@ -90,7 +131,10 @@ def _tail(history: Floats, chain: Snapshot, channels: int, analysed: int) -> tup
         tail, earlier = np.column_stack([history[-known:, 0], values[-known:]]), values[:-known]
     lacking = max(min(TAIL, analysed - len(values)), 0)
     if "detector.ring.values" in chain:
-        made_up = _more_noise(values, lacking)
+        # Only from before a ramp, or that would pass for a trend that had always been there.
+        plain = (index for index, size in noted if size > engine["ring.guards"]["jitter"].max())
+        calm = (len(values) - (analysed - index) - 2 * _AROUND for index in plain)
+        made_up = _more_noise(values[: min((rows for rows in calm if rows >= _LEAST_CALM), default=None)], lacking)
     else:
         # A segmenter kept only a few samples, which may be all movement. It must have seen rest.
         noise = np.random.default_rng(0).normal(size=(lacking, channels))

@@ -1,7 +1,7 @@
 """Fits what rebuilt detectors find to what the old ones have told.
 
 Nothing is told twice, and a segment that was open gets its one end, whether or not the new detectors see it.
-All numbers here are positions: they count the rows that the new detectors have had.
+All numbers in a handover are positions: they count the rows that the new detectors have had.
 """
 
 import math
@@ -10,6 +10,25 @@ from operator import attrgetter
 
 from ..detectors.chain import Found
 from ..detectors.core.events import Change, End, Start
+
+_IN_A_ROW = 32
+"""Samples. The jumps that release 0.1 noted on a ramp are closer than this."""
+_TOLD_IN_A_ROW = 1.1
+"""Times the least size. Sizes on a ramp are estimated closely, and one more event there is better than none."""
+_TOLD_ALONE = 0.5
+"""Times the least size. A lone jump is the whole move, and its estimate may be well short."""
+
+
+def sort_out(noted: list[tuple[int, float]], last_change: int, min_size: float) -> tuple[int, int | None]:
+    """Format 1 gives the index and estimated size of its latest jumps, even those too small to have been told.
+
+    Return the last sample that belongs to a told change, and the first jump after that.
+    """
+    for index, size in noted:
+        alike = sum(abs(other - index) < _IN_A_ROW and 2 * height >= size for other, height in noted)
+        if size >= min_size * (_TOLD_IN_A_ROW if alike > 1 else _TOLD_ALONE):
+            last_change = max(last_change, index)
+    return last_change, min((index for index, _ in noted if index > last_change), default=None)
 
 
 @dataclass(slots=True)
