@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from . import notices
 from .batch import Batch, Pause
 from .counts import Tally, log
 from .entry import Entry
@@ -92,6 +93,7 @@ class Feeder:
             entry.stamped = batch.times is None and batch.arrival is not None and self.needs_times(batch)
             calendar = batch.calendar or entry.stamped
             entry.stream = Stream(batch.stream, batch.channels, batch.quantity, calendar, self.settings, self.tally)
+            notices.on_settings(batch, self.settings, self.tally)
             return self._feed(entry, batch)
         timed = stream.timed and not entry.stamped
         if sorted(batch.channels) == sorted(stream.channels) and (batch.times is not None) == timed:
@@ -105,7 +107,10 @@ class Feeder:
             ["time"] * has + list(names)
             for has, names in ((batch.times is not None, batch.channels), (timed, stream.channels))
         )
-        self.tally.skip(stream.name, f"a message has {', '.join(found)} where the stream has {', '.join(expected)}")
+        cause = f"a message has {', '.join(found)} where the stream has {', '.join(expected)}"
+        if set(batch.channels) != set(stream.channels):
+            cause += f" ({notices.choosing(stream.channels)})"
+        self.tally.skip(stream.name, cause)
         return []
 
     def _fail(self, entry: Entry, error: Exception) -> list[Event]:

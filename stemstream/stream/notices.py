@@ -1,11 +1,14 @@
 """What a user should be told about a stream: what was chosen, and where the data does not suit it."""
 
+import re
+import shlex
+
 import numpy as np
 
 from ..detectors.core.compiled import Floats, entry_point
 from ..detectors.core.guard import LARGEST
 from ..detectors.methods import METHODS
-from .batch import Quantity
+from .batch import Batch, Quantity
 from .counts import Tally
 from .settings import Seconds, Settings
 
@@ -48,6 +51,33 @@ def _span(seconds: float) -> str:
         (unit, size) for unit, size in (("d", 86400), ("h", 3600), ("min", 60), ("s", 1)) if seconds >= size
     )
     return f"{seconds / size:.3g} {unit}"
+
+
+def on_settings(first: Batch, given: Settings, tally: Tally) -> None:
+    """Where what was asked for will not do what the user has in mind."""
+    settings = given.resolved(first.quantity)
+    shape = settings.shape if {"start", "end"} & set(settings.emit) else None
+    if shape == "movement" and (settings.method != "dstem" or settings.bandwidth == "auto" or settings.prices):
+        shape = "burst"  # As which movements are then found.
+    if given.resting is not None and shape not in ("departure", "movement"):
+        cause = f"a {shape} has no resting level" if shape else "only changes are emitted"
+        tally.say(
+            "resting",
+            f"{first.stream}: --resting has no effect, since {cause}; it is for --preset running or --shape departure",
+            at_first=1,
+        )
+    if shape == "departure" and first.quantity == "other" and len(first.channels) > 1:
+        tally.say(
+            "columns",
+            f"{first.stream}: {', '.join(first.channels)} are judged together, so a segment ends only when all are back"
+            f" at rest, which a counter never is; {choosing(first.channels)}",
+        )
+
+
+def choosing(channels: tuple[str, ...]) -> str:
+    """Advice for a device that sends more than is wanted. That is most often a plug."""
+    power = (name for name in channels if re.search(r"(?i)(^|[\W_])a?power$", name))
+    return f"choose with --columns, as in --columns {shlex.quote(next(power, channels[0]))}"
 
 
 def on_rate(stream: str, rate: float, settings: Settings, tally: Tally) -> None:

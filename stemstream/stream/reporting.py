@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..detectors.core.compiled import Floats
+from ..detectors.core.compiled import Array, Floats
 
 WINDOW = 32
 """Intervals that are judged together."""
@@ -30,6 +30,10 @@ _FAR = 8
 """The factor by which a silence is longer than the quick reports, and a leap larger than the other moves."""
 _FEW = 16
 """With so few reports there is no usual move yet."""
+_PACELESS = 8
+"""With so few reports, there is no pace yet for one to break."""
+_TIMER = 1.1
+"""The factor by which the intervals of a polled device's first reports may differ."""
 _CHANCE = 4 * 0.8
 """Four standard errors, times √n, of the unevenness of times that fall at random, whose mean is Euler's constant."""
 _FREE_HEARINGS = 64
@@ -77,19 +81,29 @@ def _steps_by_a_threshold(moves: Floats) -> bool:
     return bool(((least > 0) & (np.median(moves, axis=0) < 1.5 * least)).any())
 
 
+def _switchings(values: Floats) -> Array:
+    """Which moves are by most of the level, and by more than a count."""
+    return np.asarray((values.min(axis=0) >= 0) & (_moves(values) > np.maximum(0.5 * values.max(axis=0), _FAR)))
+
+
+def _begins_with_a_switching(rows: Floats) -> bool:
+    """And keeps no time, as a machine's plug does that has just been set up."""
+    intervals = np.diff(rows[:, 0])
+    return bool(_BURST < intervals.min() < intervals.max() / _TIMER and _switchings(rows[:, 1:]).any())
+
+
 def telling_silence(rows: Floats) -> float:
     """Seconds of silence after these rows of time and values that would show that the last value holds.
 
     It takes a leap: a device that drops out does not choose that moment.
     """
-    if len(rows) < 3 or not _BURST < (pace := float(np.median(np.diff(rows[:, 0])))) <= _SLOWEST:
+    if len(rows) < 2 or not _BURST < (pace := float(np.median(np.diff(rows[:, 0])))) <= _SLOWEST:
         return math.inf
     values, moves = rows[:, 1:], _moves(rows[:, 1:])
-    usual = np.median(moves[:-1], axis=0)
+    usual = np.median(moves[:-1], axis=0) if len(moves) > 1 else 0.0
     leapt = (usual > 0) & (moves[-1] > _FAR * usual) & (len(moves) > _FEW / 2)
-    # Without a usual move to go by, it takes a switching: a move by most of the level, and by more than a count.
-    switched = (values.min(axis=0) >= 0) & (moves[-1] > np.maximum(0.5 * values.max(axis=0), _FAR))
-    leapt |= switched & ((usual == 0) | (len(rows) <= _FEW))
+    # Without a usual move to go by, it takes a switching.
+    leapt |= _switchings(values)[-1] & ((usual == 0) | (len(rows) <= _FEW))
     return max(_FAR * pace, LEAST_SILENCE) if leapt.any() else math.inf
 
 
@@ -121,9 +135,14 @@ class Habits:
             return None
         rows = np.concatenate([past, np.column_stack([times, values])])
         uneven = (intervals[1:] > _JITTER * intervals[:-1]) | (intervals[:-1] > _JITTER * intervals[1:])
-        for row in (np.flatnonzero(uneven) + 2).tolist():
+        young = _PACELESS if expected and index == len(past) else 0
+        for row in sorted({*(np.flatnonzero(uneven) + 2).tolist(), *range(2, min(young, len(rows)))}):
             first, new = max(row - WINDOW, 0), row - len(past)
             if new < 0 or index + new < self.next_hearing or intervals[first:row].max() < LEAST_SILENCE:
+                continue
+            if row < young and _begins_with_a_switching(rows[: row + 1]):
+                return int(new)
+            if not uneven[row - 2]:
                 continue
             if _reports_on_change(intervals[first:row], _moves(rows[first : row + 1, 1:]), expected=expected):
                 return int(new)

@@ -14,9 +14,10 @@ from ..detectors.core.plan import Plan
 from ..detectors.core.scales import Bandwidth
 from ..detectors.methods import METHODS, Method
 from ..detectors.segments import Shape
+from ..detectors.segments.resting_level import PowerPlan
 from .batch import Quantity
 from .errors import SetupError
-from .units import STANDBY, WATTS, Scale
+from .units import MOST_STANDBY, STANDBY, WATTS, Scale
 
 Preset: TypeAlias = Literal["gesture", "pulse", "activity", "price", "level", "running"]
 EventType: TypeAlias = Literal["start", "end", "change"]
@@ -111,12 +112,12 @@ class Settings(BaseModel):
         settings = _resolved(self, frozenset(self.model_fields_set), quantity)
         if scale is None:
             return settings
-        fields = dict(settings) | {"power": scale.unit in WATTS}
+        fields = dict(settings) | {"watt": WATTS.get(scale.unit)}
         if "min_size" not in self.model_fields_set:
             if settings.min_size:
-                motion = Scale() if fields["power"] else scale
+                motion = Scale() if fields["watt"] else scale
                 fields |= {"min_size": settings.min_size * motion.factor, "converted_by": motion}
-            elif fields["power"] and settings.shape == "departure":
+            elif fields["watt"] and settings.shape == "departure":
                 fields |= {"min_size": STANDBY * scale.factor, "converted_by": scale}
         return _Measured.model_construct(settings.model_fields_set, **fields)
 
@@ -160,14 +161,18 @@ class _Measured(Settings):
     """Settings for a stream whose unit is known."""
 
     converted_by: Scale | None = Field(None, exclude=True)
-    power: bool = Field(exclude=True)
+    watt: float | None = Field(exclude=True)
+    """In the data's units, if it is power."""
 
     @property
     def scale(self) -> Scale | None:
         return self.converted_by
 
     def plan(self, rate: float) -> Plan:
-        return replace(super().plan(rate), above_noise=bool(self.scale and self.scale.unit), rests_low=self.power)
+        plan = replace(super().plan(rate), above_noise=bool(self.scale and self.scale.unit))
+        if self.watt is None:
+            return plan
+        return PowerPlan(**vars(replace(plan, rests_low=True)), most_standby=MOST_STANDBY * self.watt)
 
 
 def in_samples(length: float | Seconds, rate: float) -> float:
@@ -195,6 +200,8 @@ def _resolved(settings: Settings, _given: frozenset[str], quantity: Quantity) ->
     row, method = PRESETS[preset], METHODS[settings.method]
     if quantity == "gyroscope":
         row = row | {"resting": 0.0}  # Its value is a speed, so a steady turn is movement.
+    if settings.shape == "departure":
+        row = {"emit": "start,end"} | row
     if settings.method in _OF_PATTERNS:
         unfit = ("min_size", "emit", *["bandwidth"] * (preset == "price"))
         row = {name: value for name, value in row.items() if name not in unfit}

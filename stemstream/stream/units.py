@@ -28,6 +28,8 @@ UNITS: dict[Quantity, dict[str, float]] = {
 WATTS = {"W": 1.0, "kW": 1e-3}
 STANDBY = 10.0
 """Watts that an appliance's display and its standby stay under, and that a motor or a heater does not."""
+MOST_STANDBY = 50.0
+"""Watts over which an appliance is at work. A set-top box idles at up to about half of it, and a fridge runs above."""
 
 _EARTHLY = (20, 70)
 """µT that the Earth's field may read."""

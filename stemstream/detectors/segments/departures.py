@@ -1,7 +1,7 @@
 """Spells in which a value is away from its resting level, as a machine's power is while it runs.
 
 What a stream begins with is taken for rest, but may be a run. That shows when the value falls most of the way to zero,
-and the run's start is then announced late.
+and the run's start is then announced late. Power that is too high for a standby is a run from the first.
 """
 
 import math
@@ -60,7 +60,7 @@ def _follow(level: Level, segment: Record, before: Floats, row: Floats, now: int
     fresh, distance, least, off = take(rest, channels, row, now)
     explained, p = noise(rest, distance)
     ready = rest.count >= FEWEST or (rest.min_size > 0 and not math.isnan(rest.given))
-    threshold = max(explained, least) if ready else math.inf
+    threshold = max(min(explained if ready else math.inf, rest.ceiling), least)
     segment.off = segment.off + 1 if off else 0
 
     if segment.off >= segment.proof:

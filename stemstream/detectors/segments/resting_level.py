@@ -4,6 +4,7 @@ It is learned only from samples that are not away, so it follows a slow drift an
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ _WHOLE = record(
     given="f8",  # the resting level, or NaN
     odds="f8",  # the square of the height that a sample needs, if the noise is known exactly
     proven="f8",  # in samples
+    ceiling="f8",  # over which a value is no rest
     hold="i8",
     brief="i8",  # samples between two steps that are flicker
     count="f8",  # samples learned from
@@ -57,18 +59,29 @@ _WHOLE = record(
 _CHANNEL = record(known="?", value="f8", level="f8", echo="f8", first="f8")
 
 
+@dataclass(frozen=True)
+class PowerPlan(Plan):
+    """For power, of which something is known before any rest has been seen."""
+
+    most_standby: float = math.inf
+    """The most that a machine draws at rest, in the data's units."""
+
+
 class Level(NamedTuple):
     whole: Array
     channels: Array
 
 
 def new_level(plan: Plan, channels: int, brief: int) -> Level:
+    # Of several channels, only the first is known to be power.
+    ceiling = plan.most_standby if isinstance(plan, PowerPlan) and plan.resting is None and channels == 1 else np.inf
     whole = records(
         _WHOLE,
         min_size=plan.min_size,
         given=np.nan if plan.resting is None else plan.resting,
         odds=2 * math.log(_CANDIDATES / plan.alpha),
         proven=np.inf if plan.rests_low else _PROVEN * plan.hold,
+        ceiling=ceiling,
         hold=plan.hold,
         brief=brief,
         quantum=np.inf,
@@ -94,7 +107,8 @@ def take(whole: Record, channels: Array, row: Floats, now: int) -> tuple[bool, f
         channel = channels[k]
         if abs(row[k]) < LARGEST:
             if not channel.known:
-                channel.known, channel.value, channel.level = True, row[k], row[k]
+                channel.known, channel.value = True, row[k]
+                channel.level = row[k] if row[k] <= whole.ceiling else 0.0
             fresh, step, channel.value = True, math.hypot(step, row[k] - channel.value), row[k]
         if channel.known:
             distance = math.hypot(distance, channel.value - resting(whole, channel))
@@ -134,6 +148,7 @@ def learn(whole: Record, channels: Array) -> None:
     squares = lead = roamed = 0.0
     for k in range(len(channels)):
         channel = channels[k]
+        channel.level = channel.value if whole.count == 1 else channel.level
         offset = channel.value - channel.level
         whole.both_signs |= channel.value * channel.level < 0
         channel.level += offset * quick
