@@ -55,14 +55,14 @@ GUARD = record(
 @inlined
 def admit(guard: Record, value: float) -> float:
     """Take a sample, and return the increment of the cleaned signal `DELAY` samples earlier."""
-    a, b, c, d, primed = guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3], guard.primed
-    value = fill(guard, value)
-    if guard.missing:
-        guard.busy -= guard.busy * guard.busy_rate
-    elif primed:
+    a, b, c, d = guard.recent[0], guard.recent[1], guard.recent[2], guard.recent[3]
+    if guard.primed and abs(value) < LARGEST:
         gauge(guard, abs((value - d) - (d - c)), abs(value))
+    elif not abs(value) < LARGEST:
+        guard.busy -= guard.busy * guard.busy_rate
     else:
         a = b = c = d = guard.passed = value
+    value = fill(guard, value)
     cleaned = despiked(guard, guard.jitter, a, b, c, d, value) if guard.spikes else c
     increment: float = cleaned - guard.passed
     guard.passed = cleaned
