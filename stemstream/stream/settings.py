@@ -14,7 +14,6 @@ from ..detectors.core.plan import Plan
 from ..detectors.core.scales import Bandwidth
 from ..detectors.methods import METHODS, Method
 from ..detectors.segments import Shape
-from ..detectors.segments.resting_level import PowerPlan
 from .batch import Quantity
 from .errors import SetupError
 from .units import MOST_STANDBY, STANDBY, WATTS, Scale
@@ -172,7 +171,7 @@ class _Measured(Settings):
         plan = replace(super().plan(rate), above_noise=bool(self.scale and self.scale.unit))
         if self.watt is None:
             return plan
-        return PowerPlan(**vars(replace(plan, rests_low=True)), most_standby=MOST_STANDBY * self.watt)
+        return replace(plan, rests_low=True, most_standby=MOST_STANDBY * self.watt)
 
 
 def in_samples(length: float | Seconds, rate: float) -> float:

@@ -1,5 +1,6 @@
 """What one stream's detectors are to look for."""
 
+import math
 from dataclasses import dataclass
 
 from .events import Kind
@@ -30,3 +31,5 @@ class Plan:
     """Whether the sensor's noise is known to be under `min_size`, so that anything larger is movement."""
     rests_low: bool = False
     """Whether rest is always the level nearest to zero, as it is for power."""
+    most_standby: float = math.inf
+    """The most that a machine draws at rest, in the data's units, if the value is power."""

@@ -4,7 +4,6 @@ It is learned only from samples that are not away, so it follows a slow drift an
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -59,14 +58,6 @@ _WHOLE = record(
 _CHANNEL = record(known="?", value="f8", level="f8", echo="f8", first="f8")
 
 
-@dataclass(frozen=True)
-class PowerPlan(Plan):
-    """For power, of which something is known before any rest has been seen."""
-
-    most_standby: float = math.inf
-    """The most that a machine draws at rest, in the data's units."""
-
-
 class Level(NamedTuple):
     whole: Array
     channels: Array
@@ -74,7 +65,7 @@ class Level(NamedTuple):
 
 def new_level(plan: Plan, channels: int, brief: int) -> Level:
     # Of several channels, only the first is known to be power.
-    ceiling = plan.most_standby if isinstance(plan, PowerPlan) and plan.resting is None and channels == 1 else np.inf
+    ceiling = plan.most_standby if plan.resting is None and channels == 1 else np.inf
     whole = records(
         _WHOLE,
         min_size=plan.min_size,
