@@ -1,10 +1,11 @@
 """Stores examples of all that users keep. To pin a release, run `python -m tests.release.examples VERSION.tar.xz`.
 
-An archive must open in every later release, so never make one again. In it, for each preset:
-- `PRESET.jsonl`: a Kafka bridge's messages for two simulated streams, each with three excursions.
-- `PRESET-METHOD.state` and `PRESET-METHOD.STREAM.kafka`: what a run and a worker had saved partway through.
+An archive must open in every later release, so never make one again. In it, for each kind of feed:
+- `FEED.jsonl`: a Kafka bridge's messages for two simulated streams, each with three excursions.
+- `FEED-METHOD.state` and `FEED-METHOD.STREAM.kafka`: what a run and a worker had saved partway through.
   The stream "busy" is cut in its second excursion, and "calm" 30 samples before its second.
-- `PRESET-METHOD.json`: the options, the truth, the cuts, and the events found so far. None was delivered.
+- `FEED-METHOD.killed.state`, from 0.2 on: the same, from a run that was killed. Its latest samples are in its journal.
+- `FEED-METHOD.json`: the options, the truth, the cuts, and the events found so far. None was delivered.
 """
 
 import json
@@ -13,6 +14,7 @@ import tarfile
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,9 +31,27 @@ from stemstream.stream.hub import Hub
 from stemstream.stream.outbox import Lane, Sink
 from stemstream.stream.store import Store
 
-PRESETS = {"gesture": (100, 35), "pulse": (100, 20), "activity": (20, 50), "price": (5, 15), "level": (1, 45)}
-"""Each one's rate, and the samples that its excursions last."""
+
+class Feed(NamedTuple):
+    rate: float
+    width: int
+    """The samples that an excursion lasts."""
+    options: dict
+    methods: tuple = ("dstem",)
+
+
 METHODS = ("dstem", "mstem", "sara", "srsara")
+FEEDS = {
+    "gesture": Feed(100, 35, {"preset": "gesture"}, METHODS),
+    "pulse": Feed(100, 20, {"preset": "pulse"}, METHODS),
+    "activity": Feed(20, 50, {"preset": "activity", "samples": "100ms"}, METHODS),
+    "price": Feed(5, 15, {"preset": "price"}, METHODS),
+    "level": Feed(1, 45, {"preset": "level", "emit": "change,start,end"}, METHODS),
+    "gyroscope": Feed(100, 35, {"preset": "gesture"}),
+    "running": Feed(0.2, 100, {"preset": "running"}),
+    "reports": Feed(0.2, 100, {"preset": "running", "on_change": True}),
+    "loudness": Feed(1, 200, {"preset": "level", "bandwidth": 64}, ("pattern",)),
+}
 STREAMS = ("busy", "calm")
 ONSETS, LENGTH = (400, 800, 1200), 1600
 
@@ -52,14 +72,21 @@ class _Unreachable(Sink):
         raise AssertionError
 
 
-def _signal(preset, stream):
-    (rate, width), rng, k = PRESETS[preset], np.random.default_rng(STREAMS.index(stream)), np.arange(LENGTH)
+def _signal(feed, stream):
+    (rate, width, *_), rng, k = FEEDS[feed], np.random.default_rng(STREAMS.index(stream)), np.arange(LENGTH)
     away, times = sum((onset <= k) & (k < onset + width) for onset in ONSETS), (k / rate).round(2)
-    if preset == "price":
+    if feed == "price":
         values = 100 + 0.01 * rng.normal(size=LENGTH).cumsum() + 0.3 * away
         return Batch(stream, ("price",), values.round(3)[:, None], times, "price")
-    if preset == "level":
+    if feed == "level":
         return Batch(stream, ("value",), (50 + rng.normal(size=LENGTH) + 20 * away).round(1)[:, None], times)
+    if feed == "loudness":
+        return Batch(stream, ("value",), rng.normal(0, 1 + 9 * away).round(1)[:, None], times)
+    if feed in ("running", "reports"):
+        return Batch(stream, ("power",), (rng.normal(2, 0.3, LENGTH) + 900 * away).round(1)[:, None], times, unit="W")
+    if feed == "gyroscope":
+        speeds = rng.normal(0, 0.01, (LENGTH, 3)) + np.outer(away, (3, 0, 0))
+        return Batch(stream, ("x", "y", "z"), speeds.round(2), times, "gyroscope", unit="rad/s")
     field = rng.normal((20, -10, -40), 0.4, (LENGTH, 3)) + np.outer(away, (40, 0, 0))
     return Batch(stream, ("x", "y", "z"), field.round(1), times, "magnetometer")
 
@@ -68,27 +95,45 @@ def _message(item):
     return batch_json.as_json(item, stemstream=bridge.VERSION, in_order=True)
 
 
-def _store_case(folder, name, given, signals):
-    options, tally = Options.of(given, flags=False), Tally(quiet=True)
-    starts = [event for event in Hub(options.settings, tally).feed(signals[0]) if event.type == "start"]
+def _store_run(path, options, parts, *, killed):
+    tally = Tally(quiet=True)
+    hub, lanes = Hub(options.settings, tally, options.live, in_order=True), [Lane(_Unreachable(), tally)]
+    store, events = Store(path, options.binding(), "stemstream0123456789ab"), []
+    store.load(hub, lanes)
+    for start, stop, whole_states in ((0, ONSETS[1] - 100, True), (ONSETS[1] - 100, None, not killed)):
+        news = [event for part in parts for event in hub.feed(part.part(start, stop))]
+        store.commit(hub, news, lanes, last=whole_states)
+        events += news
+    store.close()
+    return events
+
+
+def _store_case(folder, feed, given, signals):
+    name, options, tally = f"{feed}-{given['method']}", Options.of(given, flags=False), Tally(quiet=True)
+    found = Hub(options.settings, tally).feed(signals[0])
+    starts = [event for event in found if event.type == "start"] or found
     second = min(starts, key=lambda event: abs(event.index - ONSETS[1]))
     cuts = {"busy": second.detected_index + 1, "calm": ONSETS[1] - 30}
     parts = [signal.part(0, cuts[signal.stream]) for signal in signals]
 
-    hub, lanes = Hub(options.settings, tally, options.live, in_order=True), [Lane(_Unreachable(), tally)]
-    store = Store(folder / f"{name}.state", options.binding(), "stemstream0123456789ab")
-    store.load(hub, lanes)
-    events = [event for part in parts for event in hub.feed(part)]
-    store.commit(hub, events, lanes)
-    store.close()
-
+    events = _store_run(folder / f"{name}.state", options, parts, killed=False)
+    assert events == _store_run(folder / f"{name}.killed.state", options, parts, killed=True)
     for part in parts:
         worker, state = Worker(options, tally, Address.parse("kafka://127.0.0.1:9092/samples")), KafkaState()
         worker.take(_message(part), part.stream.encode(), 1_790_000_000_000, None, state)
         (folder / f"{name}.{part.stream}.kafka").write_bytes(state["streams"])
-    truth = [[onset, onset + PRESETS[given["preset"]][1]] for onset in ONSETS]
+    truth = [[onset, onset + FEEDS[feed].width] for onset in ONSETS]
     case = {"options": given, "truth": truth, "cuts": cuts, "events": [event.to_json() for event in events]}
     (folder / f"{name}.json").write_text(json.dumps(case))
+
+
+def _store_silent_plug(path):
+    """A recording of a plug that reports on change: it runs from 600 s to 1,800 s, and then says no more."""
+    settings = Options.of({"preset": "running", "on_change": True}, flags=False).settings
+    recorder = Recorder(path, settings, Tally(), resumes=False)
+    recorder(Batch("plug", ("power",), np.array([[0.0], [900], [0]]), np.array([0.0, 600, 1800]), unit="W"))
+    recorder(Pause("plug", "quiet", until=2400))
+    recorder.close()
 
 
 def _store_other_files(folder):
@@ -98,6 +143,7 @@ def _store_other_files(folder):
     for item in (phone.part(0, 830), Pause("phone", "stall"), phone.part(1000)):
         recorder(item)
     recorder.close()
+    _store_silent_plug(folder / "on-change.jsonl")
     log, labels = folder / "log.csv", folder / "labels.csv"
     rows = np.column_stack([np.arange(3 * LENGTH) / 100, np.tile(phone.values, (3, 1))])
     np.savetxt(log, rows, "%.2f", ",", header="time,x,y,z", comments="")
@@ -114,16 +160,14 @@ def _store_other_files(folder):
 def main(archive):
     with tempfile.TemporaryDirectory() as scratch, tarfile.open(archive, "x:xz") as stored:
         folder = Path(scratch)
-        for preset in PRESETS:
-            signals = [_signal(preset, stream) for stream in STREAMS]
+        for feed, (_, _, options, methods) in FEEDS.items():
+            signals = [_signal(feed, stream) for stream in STREAMS]
             ends = [Pause(stream, "stop", forget=True) for stream in STREAMS]
-            (folder / f"{preset}.jsonl").write_bytes(b"\n".join(map(_message, signals + ends)))
-            for method in METHODS:
-                given = {"preset": preset, "method": method}
-                given |= {"emit": "change,start,end"} if preset == "level" else {}
-                given |= {"samples": "100ms"} if preset == "activity" else {}
-                given |= {"bandwidth": 6, "min_size": 0.15} if preset == "price" and method.endswith("sara") else {}
-                _store_case(folder, f"{preset}-{method}", given, signals)
+            (folder / f"{feed}.jsonl").write_bytes(b"\n".join(map(_message, signals + ends)))
+            for method in methods:
+                given = options | {"method": method}
+                given |= {"bandwidth": 6, "min_size": 0.15} if feed == "price" and method.endswith("sara") else {}
+                _store_case(folder, feed, given, signals)
         _store_other_files(folder)
         for path in sorted(folder.iterdir()):
             stored.add(path, path.name)

@@ -42,9 +42,9 @@ def test_a_command_keeps_its_options(name, was):
 @pytest.mark.parametrize(
     ("option", "values"),
     {
-        "preset": "gesture pulse activity price level",
-        "method": "dstem mstem sara srsara",
-        "shape": "movement pulse burst",
+        "preset": "gesture pulse activity price level running",
+        "method": "dstem mstem sara srsara pattern",
+        "shape": "movement pulse burst departure",
         "emit": "start end change",
     }.items(),
 )
@@ -52,7 +52,7 @@ def test_an_option_keeps_its_values(option, values):
     assert all(value in str(Settings(**{option: value}).given()[option]) for value in values.split())
 
 
-@pytest.mark.parametrize("name", ["DStem", "MStem", "SaRa", "SRSaRa", "Segmenter"])
+@pytest.mark.parametrize("name", ["DStem", "MStem", "SaRa", "SRSaRa", "Pattern", "Segmenter"])
 def test_a_detector_states_its_lag(name):
     assert getattr(stemstream, name)().lag > 0
 

@@ -6,7 +6,6 @@ import shutil
 import sqlite3
 import tarfile
 from contextlib import closing
-from itertools import product
 from pathlib import Path
 
 import pytest
@@ -20,15 +19,25 @@ from stemstream.stream.counts import Tally
 from stemstream.stream.errors import SetupError
 
 from ..support.running import cut, plain
-from .examples import METHODS, ONSETS, PRESETS, STREAMS, KafkaState
+from .examples import ONSETS, STREAMS, KafkaState
 
-each_case = pytest.mark.parametrize(("preset", "method"), list(product(PRESETS, METHODS)))
+ARCHIVES = sorted(Path(__file__).parent.glob("*.tar.xz"))
+format_1 = pytest.mark.parametrize("stored", ARCHIVES[:1], ids=["0.1.0"], indirect=True)
 SAMPLES = Address.parse("kafka://127.0.0.1:9092/samples")
 TOLERANCE = 12
 """Samples. The widest smoothing here, that of `activity`, has an sd of 6."""
 
 
-@pytest.fixture(scope="module", params=sorted(Path(__file__).parent.glob("*.tar.xz")), ids=lambda path: path.name)
+def each_file(suffix):
+    """Runs a test on each such file of each archive."""
+    cases = {}
+    for path in ARCHIVES:
+        with tarfile.open(path) as archive:
+            cases |= {f"{path.name} {name}": (path, name) for name in archive.getnames() if name.endswith(suffix)}
+    return pytest.mark.parametrize(("stored", "file"), cases.values(), ids=cases, indirect=["stored"])
+
+
+@pytest.fixture(scope="module", params=ARCHIVES, ids=lambda path: path.name)
 def stored(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored")
     with tarfile.open(request.param) as archive:
@@ -38,12 +47,13 @@ def stored(request, tmp_path_factory):
 
 
 class Case:
-    def __init__(self, folder, preset, method):
-        self.name = f"{preset}-{method}"
+    def __init__(self, folder, file):
+        self.name = file.partition(".")[0]
+        self.feed = self.name.partition("-")[0]
         vars(self).update(json.loads((folder / f"{self.name}.json").read_text()))
         self.told = list(map(json.loads, self.events))
         self.flags = [f"--{name.replace('_', '-')}={value}" for name, value in self.options.items()]
-        self.messages = list(map(json.loads, (folder / f"{preset}.jsonl").read_text().splitlines()))
+        self.messages = list(map(json.loads, (folder / f"{self.feed}.jsonl").read_text().splitlines()))
 
     def lines_to_come(self):
         signals = (batch_json.from_fields(message) for message in self.messages if "values" in message)
@@ -65,6 +75,9 @@ class Case:
         assert all(sum(abs(index - edge) <= 4 for index in changes) <= 1 for span in self.truth for edge in span)
         if (self.options["preset"], self.options["method"]) == ("price", "srsara"):
             return  # Ranks find changes all over a random walk, so there is no truth to hold them to.
+        if self.options["method"] == "pattern":
+            assert changes == pytest.approx([edge for span in self.truth for edge in span], abs=TOLERANCE)
+            return
         for onset, stop in self.truth[1:]:
             spans = zip(edges[::2], edges[1::2], strict=True)
             [(start, end)] = [(a["index"], b["index"]) for a, b in spans if a["index"] < stop and b["index"] >= onset]
@@ -74,19 +87,19 @@ class Case:
             assert not changes or any(abs(index - onset) <= 4 for index in changes)
 
 
-@each_case
-def test_a_state_file_delivers_what_waited_and_carries_on(stored, run, tmp_path, preset, method):
-    case = Case(stored, preset, method)
-    shutil.copy(stored / f"{case.name}.state", tmp_path / "state")
+@each_file(".state")
+def test_a_state_file_delivers_what_waited_and_carries_on(stored, run, tmp_path, file):
+    case = Case(stored, file)
+    shutil.copy(stored / file, tmp_path / "state")
     result = run(case.lines_to_come(), "--state", tmp_path / "state", *case.flags)
     assert result.output.splitlines()[: len(case.events)] == case.events
     for stream in STREAMS:
         case.check(stream, result.events[len(case.events) :])
 
 
-@each_case
-def test_a_kafka_worker_carries_on(stored, preset, method):
-    case = Case(stored, preset, method)
+@each_file(".busy.kafka")
+def test_a_kafka_worker_carries_on(stored, file):
+    case = Case(stored, file)
     worker = Worker(Options.of(case.options, flags=False), Tally(), SAMPLES)
     for stream in STREAMS:
         state = KafkaState(streams=(stored / f"{case.name}.{stream}.kafka").read_bytes())
@@ -98,9 +111,10 @@ def test_a_kafka_worker_carries_on(stored, preset, method):
         assert state == {}
 
 
+@format_1
 @pytest.mark.parametrize("added", ["--on-change=no", "--on-change=yes", "--timezone=Europe/Berlin", "--resting=50"])
 def test_an_option_that_the_release_lacked_may_be_added_and_then_binds(stored, run, tmp_path, added):
-    case = Case(stored, "level", "dstem")
+    case = Case(stored, "level-dstem")
     options = ["--state", shutil.copy(stored / f"{case.name}.state", tmp_path), *case.flags]
     assert "alpha was not set" in run([], *options, added, "--alpha=0.01").error
     news = run(case.lines_to_come(), *options, added).events[len(case.events) :]
@@ -110,12 +124,13 @@ def test_an_option_that_the_release_lacked_may_be_added_and_then_binds(stored, r
     assert "other settings" in run([], *options).error
 
 
+@format_1
 def test_a_kafka_worker_may_be_given_an_option_that_the_release_lacked(stored):
     def take(**added):
         worker = Worker(Options.of(case.options | added, flags=False), Tally(), SAMPLES)
         return worker.take(json.dumps(message, separators=(",", ":")).encode(), b"calm", 1_790_000_000_500, None, state)
 
-    case = Case(stored, "level", "dstem")
+    case = Case(stored, "level-dstem")
     state = KafkaState(streams=(stored / f"{case.name}.calm.kafka").read_bytes())
     message, _ = case.messages_to_come("calm")
     case.check("calm", list(map(json.loads, take(on_change=False))))
@@ -123,6 +138,7 @@ def test_a_kafka_worker_may_be_given_an_option_that_the_release_lacked(stored):
         take()
 
 
+@format_1
 def test_a_migration_that_is_cut_short_leaves_the_file_as_it_was(stored, run, tmp_path, monkeypatch):
     def contents():
         with closing(sqlite3.connect(tmp_path / "state")) as db:
@@ -134,7 +150,7 @@ def test_a_migration_that_is_cut_short_leaves_the_file_as_it_was(stored, run, tm
         converted.append(state)
         return convert(state)
 
-    case, convert, converted = Case(stored, "gesture", "dstem"), store.in_todays_format, []
+    case, convert, converted = Case(stored, "gesture-dstem"), store.in_todays_format, []
     shutil.copy(stored / f"{case.name}.state", tmp_path / "state")
     before = contents()
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
@@ -149,6 +165,12 @@ def test_a_recording_replays_with_its_settings_and_its_stall(stored, command):
     starts, ends = result.events[::2], result.events[1::2]
     assert [start["time"] for start in starts] == pytest.approx([onset / 100 for onset in ONSETS], abs=0.1)
     assert [end["reason"] for end in ends] == ["quiet", "stall", "quiet"]
+
+
+@each_file("on-change.jsonl")
+def test_a_recording_replays_the_silence_of_a_device_that_reports_on_change(stored, command, file):
+    start, end = command("replay", stored / file).events
+    assert (start["time"], end["time"], end["reason"]) == (600, pytest.approx(1800, abs=1), "quiet")
 
 
 def test_a_config_file_is_read(stored, command):
