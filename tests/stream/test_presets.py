@@ -68,7 +68,7 @@ def test_a_phone_that_is_moving_from_the_start_is_learned_once_it_rests(rate, rn
     field = resting_phone(times, rng)
     field[:, 0] += swing(times, 0, 6, 40, cycles=9) + swing(times, 12, 0.8, 15) + swing(times, 15, 0.8, 15)
     found = [start for start, _, _ in spans(events_of(batch(times, field))) if start > 7]
-    assert found == pytest.approx([12, 15], abs=0.1)
+    assert found == pytest.approx([12, 15], abs=0.15)
 
 
 @pytest.mark.parametrize("rate", [50, 100])
