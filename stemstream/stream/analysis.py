@@ -213,7 +213,7 @@ class Analysis:
         facts = {name: getattr(scribe, name) for name in _SCRIBE} | {"count": self.count, "breaks": self._breaks}
         facts |= {"origin": self._origin, "untold": self._untold}
         arrays = {"tail": self.history.since(keep_from)}
-        if scribe.open or self._lead_in_stop - len(self._lead_in) < self.history.first <= self._lead_in_stop:
+        if scribe.open or (len(self._lead_in) and keep_from <= self._lead_in_stop):
             facts["lead_in_stop"], arrays["lead_in"] = self._lead_in_stop, self._lead_in
         if self.chain and self.plan:
             timeline, marks = self.timeline.save(keep_from)
