@@ -28,12 +28,15 @@ _CLOCK = record(
     total="f8",
     gaps="i8",  # in a row
     gap_total="f8",
-    strayed="?",  # whether the span before had another rate
+    strayed="i8",  # 1 if the span before was slower than the period, -1 if it was faster, or else 0
 )
 
 
 def first_span(times: Floats, seconds: float, least_gap: float) -> Floats | None:
     """The leading times from which the rate is first measured, or None if there are too few yet."""
+    if seconds and len(times) > 1 and times[0] == times[1]:
+        # Coarse timestamps: the first tick is under way, so the samples are counted from the next.
+        times = times[np.argmax(times != times[0]) :]
     steps = np.diff(times)
     if len(steps) < LEAST_STEPS:
         return None
@@ -90,13 +93,15 @@ def scan(clocks: Array, times: Floats) -> tuple[int, int]:
 
 @inlined
 def _rate_has_changed(clock: Record) -> bool:
-    """It has if two spans in a row say so, or if every step has become a gap."""
+    """It has if two spans in a row agree on it, or if every step has become a gap."""
     if clock.gaps >= LEAST_STEPS // 2:
         period, lasting = clock.gap_total / clock.gaps, True
     elif clock.steps >= LEAST_STEPS and clock.total >= _SPAN:
         period = clock.total / clock.steps
-        strays = not clock.period / _TOLERANCE <= period <= clock.period * _TOLERANCE
-        lasting, clock.strayed = strays and clock.strayed, strays and not clock.strayed
+        # Samples that are stamped late make one span slow and the next fast.
+        way = 1 if period > clock.period * _TOLERANCE else -1 if period < clock.period / _TOLERANCE else 0
+        lasting = way != 0 and way == clock.strayed
+        clock.strayed = 0 if lasting else way
     else:
         return False
     clock.steps, clock.total, clock.gaps, clock.gap_total = 0, 0.0, 0, 0.0
