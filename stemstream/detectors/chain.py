@@ -64,13 +64,13 @@ class Reporter:
         return ends
 
     def held_back(self) -> tuple[str, float] | None:
-        if self._bursts and 0 < self._bursts.most_changes < self._plan.min_changes:
-            return "min_changes", self._bursts.most_changes
+        if self._bursts and (cause := self._bursts.held_back()):
+            return cause
         return ("min_size", self._sizing.refused) if self._sizing.refused else None
 
     def arrays(self) -> Snapshot:
         arrays = self._levels.arrays() | {"sizing": self._sizing.state}
-        return arrays | ({"bursts": self._bursts.state} if self._bursts else {})
+        return arrays | (self._bursts.arrays() if self._bursts else {})
 
 
 class Chain:

@@ -10,7 +10,7 @@ from .core.events import End, Start
 from .core.guard import LARGEST
 from .core.plan import Plan
 from .methods import METHODS, Method
-from .segments import SHAPES, Shape
+from .segments import SHAPES, Shape, judges_speed
 
 
 class Segmenter:
@@ -20,13 +20,16 @@ class Segmenter:
 
     Args:
         bandwidth: The method's own; for dSTEM, 4 unless given. Wider finds gentler movement, and announces it later.
+            A movement or a gesture smooths with 7 unless it is given, though the defaults below still count in 4s.
         alpha: The false discovery rate of segments.
         method: What finds the movement. With any but "dstem", a segment is a burst of that method's changes.
-        shape: "movement" for anything between rests, "pulse" for a brief excursion on top of other movement,
-            "burst" for a run of changes, or "departure" for a spell away from a resting level.
+        shape: "movement" for anything between rests, however long or fast; "gesture" for what a hand does, with
+            tremor and walking taken for background; "pulse" for a brief excursion on top of other movement;
+            "burst" for a run of changes; or "departure" for a spell away from a resting level.
         min_size: The least movement, in the data's units. A real sensor has significant wobbles of no interest.
             Without it, a vibration counts as noise, and nothing is found until some rest has been seen.
         hold: The pause that ends a segment; ten bandwidths unless given.
+        min_duration: The shortest segment. A start waits until its segment has lasted that long.
         max_duration: The longest segment; unless given, 30 bandwidths for a pulse, no limit to speak of for a
             departure, and 1,000 bandwidths otherwise.
         resting: The value at rest. A departure learns it unless it is given. To a movement any steady value is rest,
@@ -52,20 +55,22 @@ class Segmenter:
         shape: Shape = "movement",
         min_size: float = 0,
         hold: float | None = None,
+        min_duration: float = 0,
         max_duration: float | None = None,
         resting: float | None = None,
     ) -> None:
         usual = 4 * METHODS[one_of("method", method, METHODS)].stretch
-        bandwidth = between("bandwidth", usual if bandwidth is None else bandwidth, 0.5, WIDEST)
-        longest = SHAPES[one_of("shape", shape, SHAPES)].longest * bandwidth
+        scale = between("bandwidth", usual if bandwidth is None else bandwidth, 0.5, WIDEST)
+        longest = SHAPES[one_of("shape", shape, SHAPES)].longest * scale
         self._plan = Plan(
             method=method,
-            bandwidth=bandwidth,
+            bandwidth=7 if bandwidth is None and judges_speed(shape, method) else scale,
             alpha=rate_of_error(alpha),
             changes=False,
             segments=shape,
             min_size=between("min_size", min_size, 0),
-            hold=round(between("hold", 10 * bandwidth if hold is None else hold, 1, 1e15)),
+            hold=round(between("hold", 10 * scale if hold is None else hold, 1, 1e15)),
+            min_duration=round(between("min_duration", min_duration, 0, 1e15)),
             max_duration=round(between("max_duration", longest if max_duration is None else max_duration, 1, 1e15)),
             resting=None if resting is None else between("resting", resting, -LARGEST, LARGEST),
         )

@@ -96,6 +96,7 @@ class Scribe:
             reason=reason,
             size=significant(found.size, 6) if measured else None,
             channel=self.channels[found.channel] if measured else None,
+            peak=significant(found.peak, 6) if measured else None,
             samples=self._samples(history, first, fields["index"], fields["detected_index"]),
             **fields | dated,
         )

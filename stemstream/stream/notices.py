@@ -57,9 +57,11 @@ def on_settings(first: Batch, given: Settings, tally: Tally) -> None:
     """Where what was asked for will not do what the user has in mind."""
     settings = given.resolved(first.quantity)
     shape = settings.shape if {"start", "end"} & set(settings.emit) else None
-    if shape == "movement" and (settings.method != "dstem" or settings.bandwidth == "auto" or settings.prices):
+    if shape in ("movement", "gesture") and (
+        settings.method != "dstem" or settings.bandwidth == "auto" or settings.prices
+    ):
         shape = "burst"  # As which movements are then found.
-    if given.resting is not None and shape not in ("departure", "movement"):
+    if given.resting is not None and shape not in ("departure", "movement", "gesture"):
         cause = f"a {shape} has no resting level" if shape else "only changes are emitted"
         tally.say(
             "resting",
@@ -165,8 +167,8 @@ def on_no_segment(stream: str, held_back: tuple[str, float] | None, settings: Se
     cause = {
         "min_size": f"was under --min-size {least}; the largest was about {_rounded(nearest, 2)}",
         "min_changes": f"had fewer changes than --min-changes {now}; the most was {nearest:.0f}",
+        "min_duration": f"was shorter than --min-duration {now}; the longest was {nearest:,.0f} samples",
         "max_duration": f"lasted longer than --max-duration {now}; the shortest was {nearest:,.0f} samples",
         "shape": f"had no sharp edge out and back, as --shape {now} needs; --preset gesture takes any",
-        "alpha": f"was too like the noise for --alpha {now}; raise that, or widen --bandwidth",
     }[setting]
     tally.say("held back", f"{stream}: no segment, since the movement {cause}")

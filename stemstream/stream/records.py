@@ -56,6 +56,7 @@ class EndEvent(_Edge):
     reason: Reason
     size: float | None = None
     channel: str | None = None
+    peak: float | None = None
     samples: Samples | None = None
 
 

@@ -13,7 +13,7 @@ from ..detectors.core.events import Kind
 from ..detectors.core.plan import Plan
 from ..detectors.core.scales import Bandwidth
 from ..detectors.methods import METHODS, Method
-from ..detectors.segments import Shape
+from ..detectors.segments import Shape, judges_speed
 from .batch import Quantity
 from .errors import SetupError
 from .units import MOST_STANDBY, STANDBY, WATTS, Scale
@@ -85,6 +85,7 @@ class Settings(BaseModel):
     min_size: float = Field(0.0, ge=0)
     min_changes: int = Field(1, ge=1, le=1000)
     hold: Length = 50.0
+    min_duration: Length = 0.0
     max_duration: Length = 10_000.0
     prices: bool = False
     gap: Duration = 1.0
@@ -111,7 +112,7 @@ class Settings(BaseModel):
         settings = _resolved(self, frozenset(self.model_fields_set), quantity)
         if scale is None:
             return settings
-        fields = dict(settings) | {"watt": WATTS.get(scale.unit)}
+        fields = dict(settings) | {"watt": WATTS.get(scale.unit), "quantity": quantity}
         if "min_size" not in self.model_fields_set:
             if settings.min_size:
                 motion = Scale() if fields["watt"] else scale
@@ -127,7 +128,7 @@ class Settings(BaseModel):
 
     @property
     def needs_rate(self) -> bool:
-        lengths = (self.bandwidth, self.hold, self.max_duration, self.samples)
+        lengths = (self.bandwidth, self.hold, self.min_duration, self.max_duration, self.samples)
         return any(isinstance(length, Seconds) for length in lengths)
 
     def plan(self, rate: float) -> Plan:
@@ -149,6 +150,7 @@ class Settings(BaseModel):
             min_size=self.min_size,
             min_changes=self.min_changes,
             hold=max(round(in_samples(self.hold, rate)), 2),
+            min_duration=round(in_samples(self.min_duration, rate)),
             max_duration=max(round(in_samples(self.max_duration, rate)), 2),
             prices=self.prices,
             kind=self.kind,
@@ -162,13 +164,16 @@ class _Measured(Settings):
     converted_by: Scale | None = Field(None, exclude=True)
     watt: float | None = Field(exclude=True)
     """In the data's units, if it is power."""
+    quantity: Quantity = Field(exclude=True)
 
     @property
     def scale(self) -> Scale | None:
         return self.converted_by
 
     def plan(self, rate: float) -> Plan:
-        plan = replace(super().plan(rate), above_noise=bool(self.scale and self.scale.unit))
+        # Mains hum can be far over a magnetometer's least size.
+        above_noise = bool(self.scale and self.scale.unit) and self.quantity != "magnetometer"
+        plan = replace(super().plan(rate), above_noise=above_noise)
         if self.watt is None:
             return plan
         return replace(plan, rests_low=True, most_standby=MOST_STANDBY * self.watt)
@@ -181,15 +186,19 @@ def in_samples(length: float | Seconds, rate: float) -> float:
     return min(round(length.value * round(rate, 1 - math.floor(math.log10(rate))), 6), 1e15)
 
 
-_SEGMENTS = {"emit": "start,end", "shape": "movement", "min_size": 5, "hold": "400ms", "gap": 0.5}
+_SEGMENTS = {"emit": "start,end", "min_size": 6, "hold": "400ms", "gap": 1.5}
+"""The gap allows for timestamps in whole seconds, and for samples that are stamped on arrival and come late."""
 PRESETS: dict[Preset, dict[str, Any]] = {
-    "gesture": _SEGMENTS | {"bandwidth": "40ms", "max_duration": "10s"},
+    "gesture": _SEGMENTS | {"shape": "gesture", "bandwidth": "40ms", "max_duration": "10s"},
     "pulse": _SEGMENTS | {"shape": "pulse", "bandwidth": "25ms", "min_size": 12, "max_duration": "800ms"},
-    "activity": _SEGMENTS | {"min_size": 6, "bandwidth": "300ms", "hold": "3s", "max_duration": "10min", "gap": 2},
+    "activity": _SEGMENTS
+    | {"shape": "movement", "bandwidth": "300ms", "hold": "3s", "max_duration": "10min", "gap": 2},
     "price": {"emit": "change,start,end", "prices": True, "bandwidth": 1, "min_changes": 2, "hold": 20, "gap": "30min"},
     "level": {},
     "running": {"emit": "start,end", "shape": "departure", "hold": "5min", "max_duration": "30d", "gap": "30min"},
 }
+_SPEED_BANDWIDTHS = {"gesture": "70ms", "activity": "500ms"}
+"""For the shapes that judge speed. Their kernel is cut shorter than a method's, so it can be wider and no later."""
 _DEFAULT_PRESET: dict[Quantity, Preset] = {"magnetometer": "gesture", "price": "price"}
 
 
@@ -199,11 +208,16 @@ def _resolved(settings: Settings, _given: frozenset[str], quantity: Quantity) ->
     row, method = PRESETS[preset], METHODS[settings.method]
     if quantity == "gyroscope":
         row = row | {"resting": 0.0}  # Its value is a speed, so a steady turn is movement.
+    if quantity == "accelerometer" and preset == "pulse":
+        row = row | {"min_size": 4}  # 1 m/s²: a finger's tap is weaker than a magnet's pull.
     if settings.shape == "departure":
         row = {"emit": "start,end"} | row
     if settings.method in _OF_PATTERNS:
         unfit = ("min_size", "emit", *["bandwidth"] * (preset == "price"))
         row = {name: value for name, value in row.items() if name not in unfit}
+    asked = row | settings.given()
+    if preset in _SPEED_BANDWIDTHS and judges_speed(asked["shape"], settings.method) and not settings.prices:
+        row = row | {"bandwidth": _SPEED_BANDWIDTHS[preset]}
     # A preset's bandwidth is dSTEM's.
     bandwidth = _bandwidth(row.get("bandwidth", method.bandwidth))
     if isinstance(bandwidth, Seconds):

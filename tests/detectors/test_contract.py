@@ -25,6 +25,7 @@ METHODS = {
 }
 SEGMENTERS = {
     "movements": partial(Segmenter, bandwidth=4),
+    "gestures": partial(Segmenter, shape="gesture"),
     "pulses": partial(Segmenter, bandwidth=4, shape="pulse", max_duration=300),
     "bursts": partial(Segmenter, bandwidth=8, shape="burst"),
     "bursts of sara": partial(Segmenter, method="sara"),

@@ -106,8 +106,8 @@ def test_a_tap_is_a_pulse_to_the_other_sensors(sensor, rng):
 @pytest.mark.parametrize(
     ("sensor", "unit", "settings", "words"),
     [
-        ("accelerometer", "m/s²", {"preset": "gesture"}, "preset gesture; least size 1.25 m/s²"),
-        ("gyroscope", "", {"preset": "gesture"}, "least size 0.5, assuming rad/s"),
+        ("accelerometer", "m/s²", {"preset": "gesture"}, "preset gesture; least size 1.5 m/s²"),
+        ("gyroscope", "", {"preset": "gesture"}, "least size 0.6, assuming rad/s"),
         ("gyroscope", "", {}, "preset level; for starts and ends of movement, add --preset gesture"),
     ],
 )
@@ -120,7 +120,7 @@ def test_the_opening_line_says_what_was_assumed(sensor, unit, settings, words, c
 @pytest.mark.parametrize(
     ("preset", "size", "lasting", "words"),
     [
-        ("gesture", 3, 0.3, "under --min-size 5; the largest was about 3"),
+        ("gesture", 3, 0.3, "under --min-size 6; the largest was about 2.9"),
         ("pulse", 8, 0.3, "under --min-size 12; the largest was about 8"),
         ("pulse", 40, 1.5, "longer than --max-duration 0.8s; the shortest was 150 samples"),
         ("pulse", 40, 100, "no sharp edge out and back"),

@@ -78,7 +78,7 @@ def test_a_segment_ends_at_its_longest_duration(rng):
     times = np.arange(0, 30, 0.01)
     field = resting_phone(times, rng)
     field[:, 0] += swing(times, 5, 14, 30, cycles=28)
-    found = spans(events_of(batch(times, field)))
+    found = spans(events_of(batch(times, field), shape="movement"))
     assert [reason for _, _, reason in found] == ["limit", "quiet"]
     assert np.ravel([span[:2] for span in found]) == pytest.approx([5, 15, 15, 19], abs=0.2)
 

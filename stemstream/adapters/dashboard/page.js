@@ -133,7 +133,8 @@ function change({ kind, feature, gradual, size }) {
 function details(event) {
   if (event.type === "end") {
     const reason = event.reason === "quiet" ? "" : ` (${event.reason})`;
-    return `lasted ${lasting(event.duration)}${reason}${event.size ? `, net ${signed(event.size)} in ${event.channel}` : ""}`;
+    const peak = event.peak ? `, peak ${brief(event.peak)}` : "";
+    return `lasted ${lasting(event.duration)}${reason}${peak}${event.size ? `, net ${signed(event.size)} in ${event.channel}` : ""}`;
   }
   const p = event.p_value > 1e-99 ? `p = ${event.p_value.toExponential(0)}` : "p < 1e-99";
   return event.type === "start" ? p : `${change(event)} in ${event.channel}, ${p}`;

@@ -17,7 +17,7 @@ from ..threads import in_thread
 
 COLUMNS = (
     "type", "id", "stream", "segment", "index", "time", "timestamp", "detected_index",
-    "duration", "reason", "kind", "direction", "size", "channel", "p_value", "gradual", "feature",
+    "duration", "reason", "kind", "direction", "size", "channel", "p_value", "gradual", "feature", "peak",
 )  # fmt: skip
 
 

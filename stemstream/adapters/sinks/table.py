@@ -44,7 +44,8 @@ def _details(event: Event) -> str:
     if event.type == "end":
         reason = "" if event.reason == "quiet" else f" ({event.reason})"
         move = f", net {event.size:+.4g} in {printable(event.channel or '')}" if event.size else ""
-        return f"segment {event.segment}, lasted {_span(event.duration)}{reason}{move}"
+        peak = f", peak {event.peak:.4g}" if event.peak else ""
+        return f"segment {event.segment}, lasted {_span(event.duration)}{reason}{peak}{move}"
     return f"{_change(event)} in {printable(event.channel)}, {_chance(event.p_value)}"
 
 

@@ -17,14 +17,14 @@ from numpy.typing import ArrayLike
 from . import snapshot
 from .arguments import as_rows, other_channels
 from .compiled import Array, Floats, inlined, record
-from .events import Course, End, Progress, Settled, Start, change
+from .events import Course, Progress, Settled, change
 from .ring import Ring, restart
 from .snapshot import Snapshot
 
 Event = TypeVar("Event")
 
 FINDING = record(code="i8", index="i8", detected_index="i8", channel="i8", size="f8", p_value="f8")
-JUMP, GRADUAL, SLOPE, START, QUIET, LIMIT, PROGRESS, SETTLED = range(8)
+JUMP, GRADUAL, SLOPE, PROGRESS, SETTLED = range(5)
 """The codes of findings. GRADUAL is a jump that is still under way."""
 NO_TRACE = np.zeros((0, 2))
 
@@ -55,6 +55,7 @@ class Engine(ABC, Generic[Event]):
     least_step = 0.0
     """If set before the first sample, the noise is never taken to be below a random walk with steps of this sd."""
     _loop: Loop
+    _finding = FINDING
 
     def __init__(self) -> None:
         self._state: Any = None
@@ -65,7 +66,8 @@ class Engine(ABC, Generic[Event]):
         """A named tuple with a `ring`."""
 
     @abstractmethod
-    def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Event: ...
+    def _events(self, found: int) -> list[Event]:
+        """Of the first `found` findings."""
 
     @abstractmethod
     def _forget_signal(self) -> list[Event]:
@@ -105,9 +107,6 @@ class Engine(ABC, Generic[Event]):
             rows, trace = rows[used:], trace[used:]
         return events
 
-    def _events(self, found: int) -> list[Event]:
-        return [self._event(*finding) for finding in self._findings[:found].tolist()]
-
     def _begin(self, channels: int) -> None:
         if self._channels:
             raise other_channels(self._channels, channels)
@@ -115,7 +114,7 @@ class Engine(ABC, Generic[Event]):
         self._bind()
 
     def _bind(self) -> None:
-        self._findings = np.zeros(ROOM + 8 + self._channels, FINDING)
+        self._findings = np.zeros(ROOM + 8 + self._channels, self._finding)
         self._row = np.zeros((1, self._channels))
         self._cell = self._row[0].data
         if self._loop not in _entry_points:
@@ -142,21 +141,13 @@ class Engine(ABC, Generic[Event]):
         self.restore(state[1])
 
 
-class SegmentEngine(Engine[Start | End]):
-    def held_back(self) -> tuple[str, float] | None:
-        """The setting that kept plain movement from being a segment, and the nearest miss."""
-        return None
-
-    def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Start | End:
-        if code == START:
-            return Start(index, detected_index, p)
-        return End(index, detected_index, "limit" if code == LIMIT else "quiet", size, channel)
-
-
 class ChangeEngine(Engine[Course]):
     def follow(self) -> bool:
         """Ask, before the first sample, for `Progress` and `Settled` after each change. Say if they will come."""
         return False
+
+    def _events(self, found: int) -> list[Course]:
+        return [self._event(*finding) for finding in self._findings[:found].tolist()]
 
     def _event(self, code: int, index: int, detected_index: int, channel: int, size: float, p: float) -> Course:
         if code >= PROGRESS:

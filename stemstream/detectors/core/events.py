@@ -49,6 +49,7 @@ class End:
     """The open segment ends: `index` is its last sample.
 
     `size` is the net move from before the segment to its end, on the `channel` where it is largest.
+    `peak` is the greatest distance from the level before it, over all channels; or from `resting`, if that was given.
     """
 
     index: int
@@ -56,6 +57,7 @@ class End:
     reason: Reason
     size: float = 0.0
     channel: int = 0
+    peak: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

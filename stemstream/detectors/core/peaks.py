@@ -6,6 +6,7 @@ from .compiled import entry_point, inlined
 
 LEAST_REGULARITY, USUAL_REGULARITY, MOST_REGULARITY = 0.4, 0.75, 0.95
 """The range of an estimate of η, and where it starts. A random walk has 0.58, and white noise 0.77."""
+_ITERATIONS = 8
 
 
 @entry_point
@@ -34,3 +35,32 @@ def height_for(p_value: float, regularity: float) -> float:
     if p_value >= regularity:
         return -math.inf
     return math.sqrt(2 * math.log(regularity / p_value))
+
+
+@entry_point
+def length_p_value(height: float, dimensions: float, freedom: float) -> float:
+    """Chance that a peak of the length of smooth Gaussian noise is above `height` times its rms.
+
+    The noise is a vector of `dimensions` like parts, and its rms was estimated with `freedom` degrees of freedom. This
+    is Rice's rate of crossing the height, over that of crossing the commonest length, with Student's allowance.
+    """
+    square, mode = dimensions * height * height, dimensions - 1
+    if square <= mode:
+        return 1.0
+    return min(math.exp(0.5 * (_room(square, mode) - (freedom + mode) * math.log1p(square / freedom))), 1.0)
+
+
+@entry_point
+def length_for(p_value: float, dimensions: float, freedom: float) -> float:
+    """The height at which `length_p_value` is `p_value`."""
+    odds, mode = -2 * math.log(p_value), dimensions - 1
+    square = odds + mode
+    for _ in range(_ITERATIONS if mode > 0 else 1):
+        square = freedom * math.expm1((odds + _room(square, mode)) / (freedom + mode))
+    return math.sqrt(square / dimensions)
+
+
+@inlined
+def _room(square: float, mode: float) -> float:
+    """Twice the logarithm of the factor by which further dimensions make a squared length likelier."""
+    return mode * (1 + math.log(square / mode)) if mode > 0 else 0.0

@@ -22,6 +22,7 @@ class Plan:
     min_size: float = 0.0
     min_changes: int = 1
     hold: int = 1
+    min_duration: int = 0
     max_duration: int = NEVER // 2
     prices: bool = False
     kind: Kind | None = None

@@ -46,7 +46,7 @@ def restart(ring: Ring, seen: int, origin: int) -> None:
 
 
 @inlined
-def _turn_over(ring: Ring) -> tuple[np.uint64, np.uint64]:
+def turn_over(ring: Ring) -> tuple[np.uint64, np.uint64]:
     """Move on by a sample, and return the two places for it."""
     cursor, span = ring.cursor[0], ring.values.shape[1] >> 1
     cursor.seen += 1
@@ -56,7 +56,7 @@ def _turn_over(ring: Ring) -> tuple[np.uint64, np.uint64]:
 
 @inlined
 def push(ring: Ring, rows: Floats, row: int, channels: int) -> None:
-    slot, twin = _turn_over(ring)
+    slot, twin = turn_over(ring)
     for channel in range(channels):
         ring.values[channel, slot] = ring.values[channel, twin] = admit(ring.guards[channel], rows[row, channel])
 
@@ -64,7 +64,7 @@ def push(ring: Ring, rows: Floats, row: int, channels: int) -> None:
 @inlined
 def push_levels(ring: Ring, rows: Floats, row: int) -> None:
     """Store the samples themselves, for a method that must see ties exactly."""
-    slot, twin = _turn_over(ring)
+    slot, twin = turn_over(ring)
     for channel in range(len(ring.guards)):
         guard = ring.guards[channel]
         was_primed = guard.primed

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
-from ..core.base import SegmentEngine
 from ..core.plan import Plan
 from .departures import Departures
+from .machine import SegmentEngine
 from .movements import Movements
 from .pulses import Pulses
 
-Shape: TypeAlias = Literal["movement", "pulse", "burst", "departure"]
+Shape: TypeAlias = Literal["movement", "pulse", "burst", "departure", "gesture"]
 
 
 class Entry(NamedTuple):
@@ -23,10 +23,15 @@ class Entry(NamedTuple):
 
 SHAPES: dict[str, Entry] = {
     "movement": Entry(Movements, 1000),
+    "gesture": Entry(Movements, 1000),
     "pulse": Entry(Pulses, 30),
     "burst": Entry(None, 1000),
     "departure": Entry(Departures, 1e9, smooths=False),
 }
+
+
+def judges_speed(shape: str, method: str) -> bool:
+    return method == "dstem" and SHAPES[shape].make is Movements
 
 
 def segment_engine(plan: Plan) -> SegmentEngine | None:

@@ -1,9 +1,13 @@
-"""Starts and ends of movement.
+"""Movements and gestures: runs of significant speed.
 
-Once a bandwidth, the latest window of samples is judged in two ways. Its mean may have moved from where it was, as in a
-turn. Or its samples may be spread about that mean, as in a walk or a vibration, which smoothing would hide. Either is
-movement if it is as large as `min_size` and stands out from the rest. A segment is movements with less than `hold`
-between them, and its edges are placed on the samples themselves. The FDR rule sees one discovery a segment.
+Speed is the length of the derivative kernel's output, or for a gyroscope, of the smoothed value. A segment starts when
+the speed is a discovery and the smoothed value has moved by `min_size`. It goes on while the speed is clear of the
+noise and of a share of the segment's own top speed. The FDR rule sees one discovery a segment.
+
+The two shapes differ in what they take for noise:
+- To a gesture, all that the kernel removes is tremor, and whatever goes on and on becomes the noise.
+- A movement may last, and may be a vibration. So its noise is learned only at rest, and what the kernel removes is
+  judged beside the speed. Without a `min_size`, a vibration cannot be told from noise, and a movement is a gesture.
 """
 
 import math
@@ -12,215 +16,246 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import fdr
-from ..core.base import LIMIT, QUIET, START, SegmentEngine, report
-from ..core.compiled import Array, Floats, Record, compiled, entry_point, record, records, view
-from ..core.events import End, Start
-from ..core.guard import DELAY
+from ..core.compiled import Array, Floats, compiled, entry_point, inlined, record, records
 from ..core.plan import Plan
-from ..core.ring import Ring, new_ring, newest, push_levels
-from .edges import find_edge, find_rest, find_step, survey
-from .rest import SWING, Rest, compare, learn, new_rest
+from ..core.ring import Ring
+from ..core.smoother import (
+    DELAY,
+    Smoother,
+    average,
+    bell,
+    best_step,
+    centre,
+    first_centre,
+    new_smoother,
+    newest,
+    sample,
+    smooth,
+    warm_up,
+    white_gains,
+    white_sd,
+)
+from ..core.vector_noise import LEARNING, LOOK, Noise, follow, new_noise, p_value, threshold
+from ..core.vectors import distance, length
+from . import machine
+from .machine import IDLE, Segment, SegmentEngine
 
-_WINDOW = 4
-"""Bandwidths in a window, which then smooths about as a Gaussian of that sd does. It has at least as many samples."""
-_RUN_UP = 25
-"""Bandwidths in which the mean must move by `min_size`. Anything slower is drift."""
-_STRETCH = 10
-"""Bandwidths of rest by which an edge is placed, unless `hold` is shorter."""
-_FEWEST = 8
-"""Samples before anything is judged."""
-_BUSY_MEMORY = 16
-"""The fewest samples over which the guard counts repeated readings."""
+_WIDTH = 4
+"""Speed is given as the distance covered in this many bandwidths, the kernel's width. It then compares with sizes."""
+_RUN_UP = 16
+"""Bandwidths in which a movement must cover `min_size`. Anything slower is drift."""
+_SLOWEST = _WIDTH / _RUN_UP
+"""So the least speed is this share of `min_size`. A sample that is nearer than that to a level is at rest."""
+_CARRY_ON = 0.5
+"""The share of the speed that starts a segment which keeps one going."""
+_TOP_SHARE = 1 / 6
+"""Under this share of its own top speed, a movement is over. The rest is the body settling."""
+_ABRUPT = 3
+"""An edge is abrupt if the samples get this many times further from the rest than those at rest may be."""
+_BIAS_MEMORY = 200
+"""Bandwidths over which a gyroscope's bias is learned."""
+_PLAIN = 2
+"""A speed of this many times the threshold is plain to the eye."""
+_AMPLITUDE = math.sqrt(2)
+"""Of a sine, over its rms."""
 
-_CARRY_ON = 0.4
-"""The share of `min_size` that keeps an open segment going. In a stretch, that is the pace of the run-up."""
-_AFTERMATH, _MOST_AFTERMATH = 0.25, 0.75
-"""A body takes time to settle, so it takes this share of the segment's largest swing, up to this one of `min_size`."""
-_STILL_OUT = 0.7
-"""The share of a discovery's height that keeps a segment going. A mistake only makes it a little longer."""
-_SPREAD_HEIGHT = 2.0
-"""The height of a spread that is twice the usual one. That is modest, since correlated noise has such spreads."""
-_PLAIN = 6.0
-"""A movement of this many times the noise is plain to the eye."""
-
-_AT_REST = 0.25
-"""A sample within this share of `min_size` of the resting level has not left it. A held sensor is never quite still."""
-_IN_NOISE = 1.5
-"""Nor has one within this many times the spread of the rest."""
-_GENTLEST = 0.35
-"""Stretches by which an edge may be carried out into the noise."""
-_FAINT = 3.0
-"""A movement under this many times the noise does not show in single samples."""
-
-_LIMITS = record(
+_MOVEMENT = record(
     min_size="f8",
-    resting="f8",  # NaN if rest is any steady value
-    window="i8",
-    hop="i8",
-    run_up="i8",
-    stretch="i8",
-    hold="i8",
-    max_duration="i8",
+    resting="f8",  # NaN if any steady value is rest
+    bandwidth="f8",
+    reach="i8",
+    lasting="?",
+    energy="f8",  # the recent mean square of the residual
+    power="f8",  # the segment's recent mean square speed
+    top="f8",  # its top speed, by that mean
+    moved="i8",  # the latest sample that kept it going
+    score="f8",  # of the latest sample, over its threshold
+    nearest="f8",  # the largest `min_size` that would have let plain movement start one
 )
-_SEGMENT = record(
-    open="?",
-    start="i8",
-    last="i8",
-    moved="i8",  # the end of the latest window that counted
-    due="i8",  # when to see whether the segment is over
-    earliest="i8",  # where the next may start
-    vigour="f8",  # its largest swing
-    size="f8",
-    channel="i8",
-    wait="i8",  # samples until the next look
-    needed="f8",  # the height of a discovery
-    score="f8",  # of the latest look: 1 is just enough
-    largest="f8",  # the size of any movement so far
-    plainest="f8",  # of a plain one
-)
-_NOW, _THEN, _BEFORE, _AFTER = range(4)
 
 
 class _State(NamedTuple):
     ring: Ring
-    rest: Rest
+    smoother: Smoother
+    speed_noise: Noise
+    residual_noise: Noise
     rule: Array
-    limits: Array
-    segment: Array
-    levels: Floats  # the means of the latest window, of an earlier one, and of the rests around the segment
+    segment: Segment
+    movement: Array
+    strengths: Floats  # a ring of the latest speeds or amplitudes; 0 where neither is clear of its noise
+    bias: Floats
+    velocity: Floats
+    level: Floats  # of the rest beside the latest edge
+    scratch: Floats
 
 
-@compiled
-def _judge(state: _State, now: int) -> float:
-    """Score the window that ends at `now`, learn from it if it is rest, and return its p-value."""
-    ring, limits, segment = state.ring, state.limits[0], state.segment[0]
-    latest, earlier, origin = state.levels[_NOW], state.levels[_THEN], ring.cursor[0].origin
-    count = min(limits.window, now + 1 - origin)
-    span = min(now - max(segment.moved, origin + count - 1), limits.run_up)
-    spread, apart = survey(ring, now, count, latest), span >= limits.window
-    if math.isnan(limits.resting):
-        survey(ring, now - span, count, earlier)
+@inlined
+def _speed(state: _State, at_rest: bool) -> float:
+    movement, smoother = state.movement[0], state.smoother
+    if math.isnan(movement.resting):
+        for channel in range(len(state.velocity)):
+            state.velocity[channel] = smoother.velocity[channel] * _WIDTH * movement.bandwidth
     else:
-        span = 1  # so that the drift which is learned is the sensor's bias
-        for channel in range(len(earlier)):
-            earlier[channel] = limits.resting
-    move, move_height = compare(state.rest, ring.guards, latest, earlier, spread, span, now, segment.open)
-    swing, noise = SWING * spread, state.rest.whole[0].noise
-    swing_height = _SPREAD_HEIGHT * (spread / noise - 1) if limits.min_size > 0 else 0.0
+        for channel in range(len(state.velocity)):
+            state.velocity[channel] = smoother.value[channel] - movement.resting - state.bias[channel]
+        if length(state.velocity) < movement.min_size or at_rest:
+            for channel in range(len(state.velocity)):
+                state.bias[channel] += state.velocity[channel] / (_BIAS_MEMORY * movement.bandwidth)
+    return follow(state.speed_noise, state.velocity, white_sd(smoother), state.rule[0], at_rest)
 
-    freedom = state.rest.whole[0].freedom
-    segment.needed = math.sqrt(freedom * math.expm1(-2 * math.log(fdr.threshold(state.rule[0])) / freedom))
-    segment.vigour = max(segment.vigour if segment.open else 0.0, swing)
-    least, needed = limits.min_size, segment.needed
-    if segment.open:
-        least = min(max(_CARRY_ON * least, _AFTERMATH * segment.vigour), _MOST_AFTERMATH * least)
-        needed *= _STILL_OUT
-    segment.score = best = 0.0
-    for size, height in ((move, move_height), (swing, swing_height)):
-        score = min(height / needed, size / least if least > 0 else math.inf)
-        if score > segment.score:
-            segment.score, best = score, height
-        segment.largest = max(segment.largest, size)
-        segment.plainest = max(segment.plainest, size if size > _PLAIN * noise else 0.0)
 
-    if apart and segment.score < 1 and not segment.open:
-        share = limits.hop / limits.window
-        fdr.count_null(state.rule[0], share * len(latest))
-        learn(state.rest, ring.guards, spread, span, share)
-    # The chance that smooth Gaussian noise rises above a height, with Student's allowance for a young estimate.
-    return math.exp(-0.5 * freedom * math.log1p(best * best / freedom))
+@inlined
+def _vibration(state: _State, at_rest: bool) -> float:
+    """The residual's recent rms. It is no more than the present residual, so that it stops when the vibration does."""
+    movement, smoother = state.movement[0], state.smoother
+    size = follow(state.residual_noise, smoother.residual, white_sd(smoother), state.rule[0], at_rest)
+    movement.energy += (size * size - movement.energy) / max(movement.bandwidth, 1)
+    return min(math.sqrt(movement.energy), size)
 
 
 @compiled
-def _place(state: _State, inner: int, first: int, outer: int, cut: bool, level: Floats) -> int:
-    """The edge of the movement at `inner`, whose rest is from `first` to `outer`. Its mean is put in `level`.
+def _place(state: _State, edge: int, way: int) -> int:
+    """Move an edge from where the speed puts it to where the samples do. Put the level of the rest in `state.level`.
 
-    The samples are `cut` if there are none beyond `outer`.
+    `way` is 1 for a start and -1 for an end. The kernel spreads an abrupt edge outwards by up to its reach, which this
+    undoes. A gentle edge does not show in single samples, and stays.
     """
-    ring, limits, segment, noise = state.ring, state.limits[0], state.segment[0], state.rest.whole[0].noise
-    way, still = -1 if segment.open else 1, max(_AT_REST * limits.min_size / 2, noise)
-    rest, spread = find_rest(ring, first, outer, way, limits.stretch, still, limits.resting, level)
-    if cut and spread > 2 * still:
-        survey(ring, outer, abs(way), level)
-        return outer
-    if max(segment.vigour, limits.min_size) < _FAINT * noise:
-        last = segment.moved - (limits.window if segment.open else 0)
-        survey(ring, last, limits.window, state.levels[_THEN])
-        steps = abs(last - rest) + (limits.window if segment.open else 0)
-        return rest + way * find_step(ring, rest, steps, way, level, state.levels[_THEN])
-    hiding = _IN_NOISE * max(spread, noise)
-    near = max(max(hiding, _AT_REST * limits.min_size), min(_AFTERMATH * segment.vigour, limits.min_size) / 2)
-    resting, hidden = find_edge(ring, rest, abs(inner - rest), way, level, near)
-    # A gentle edge is restored as far as it is the noise that hides it, and not the tolerance of small movements.
-    restored = min(hidden, _GENTLEST * limits.stretch) * (hiding / near) * (hiding / near)
-    return rest + way * max(resting - int(restored + 0.5), 0)
+    ring, movement = state.ring, state.movement[0]
+    first, last = max(state.segment.state[0].earliest, ring.cursor[0].origin), newest(ring)
+    outer = min(max(edge - way * movement.reach, first), last)
+    spread = average(ring, min(edge, outer), max(edge, outer), state.level)
+    if outer == edge:  # No rest is in view.
+        return edge
+    near = max(2 * spread, _SLOWEST * movement.min_size)
+    placed, evidence, farthest = edge, 0.0, 0.0
+    for step in range(1, min(movement.reach + 1, last - edge if way > 0 else edge - first) + 1):
+        away = distance(sample(ring, edge + way * step), state.level)
+        farthest = max(farthest, away)
+        # A cumulative sum, so that neither a stray sample nor a swing through the level misleads.
+        evidence += min(away, 2 * near) - near
+        if evidence <= 0:
+            placed, evidence = edge + way * step, 0.0
+    if farthest > _ABRUPT * near:
+        return placed
+    if movement.min_size > 0:
+        return edge
+    # With no least size, the whole move may be too faint to show in single samples.
+    inner = last if way > 0 else max(edge - 2 * movement.reach, first)
+    return best_step(ring, min(inner, outer), max(inner, outer), state.scratch[0], state.scratch[1])
+
+
+@inlined
+def _least_strength(state: _State, top: float) -> float:
+    """What a movement with this top speed needs to go on. A lasting one never needs more than `min_size`."""
+    least: float = _TOP_SHARE * top
+    return min(least, state.movement[0].min_size) if state.movement[0].lasting else least
 
 
 @compiled
-def _measure(segment: Record, before: Floats, level: Floats) -> None:
-    segment.size, segment.channel = 0.0, 0
-    for channel in range(len(level)):
-        move = level[channel] - before[channel]
-        if abs(move) > abs(segment.size):
-            segment.size, segment.channel = move, channel
+def _onset(state: _State, now: int) -> int:
+    """Where the run that includes `now` began. It spans the brief lulls in which a movement turns round."""
+    movement, strengths = state.movement[0], state.strengths
+    origin: int = state.ring.cursor[0].origin
+    least, onset = _least_strength(state, strengths[now % len(strengths)]), now
+    oldest = max(now + 1 - len(strengths), state.segment.state[0].earliest)
+    for index in range(now - 1, oldest - 1, -1):
+        if index < first_centre(state.ring, state.smoother):  # It was under way from the first sample.
+            return origin
+        if strengths[index % len(strengths)] > least:
+            onset = index
+        elif onset - index > movement.bandwidth:
+            break
+    return onset
 
 
-@view
-def _count(state: _State, now: int, p: float, findings: Array) -> int:
-    """Start a segment with the movement at `now`, or carry one on. Return the number of findings."""
-    ring, limits, segment, before = state.ring, state.limits[0], state.segment[0], state.levels[_BEFORE]
-    segment.moved, segment.due, found = now, now + limits.stretch, 0
-    if not segment.open:
-        oldest = now - limits.run_up - limits.stretch
-        outer = max(max(segment.earliest, ring.cursor[0].origin), oldest)
-        first = max(now - limits.window, min(now, outer + limits.window))
-        segment.start, segment.open = _place(state, now, first, outer, outer > oldest, before), True
-        fdr.count(state.rule[0], p, 1.0)
-    elif now - limits.window > segment.start + limits.max_duration:
-        _measure(segment, before, state.levels[_NOW])
-        survey(ring, now, limits.window, before)
-        segment.start, found = segment.start + limits.max_duration + 1, 1
-        report(ring, findings[0], LIMIT, segment.start - 1, segment.channel, segment.size, 1.0)
+@compiled
+def _try_to_begin(state: _State, now: int, speed: float, vibration: float) -> None:
+    """The speed or the vibration is a discovery. Begin a segment if it is large enough too."""
+    ring, movement, smoother = state.ring, state.movement[0], state.smoother
+    start = _place(state, _onset(state, now), 1)
+    if math.isnan(movement.resting):
+        size = min(distance(smoother.value, state.level), speed / _SLOWEST)
     else:
-        return 0
-    report(ring, findings[found], START, segment.start, 0, 0.0, p)
-    return found + 1
+        size, state.level[:] = speed, movement.resting
+    noise, height = state.speed_noise, speed
+    if vibration > threshold(state.residual_noise) and (speed <= threshold(noise) or _AMPLITUDE * vibration > size):
+        noise, height, size = state.residual_noise, vibration, _AMPLITUDE * vibration
+    if size < movement.min_size:
+        if height > _PLAIN * threshold(noise):
+            movement.nearest = max(movement.nearest, size)
+        return
+
+    p = p_value(noise, height)
+    fdr.count(state.rule[0], p, 1.0)
+    machine.begin(state.segment, start, state.level)
+    machine.extend(state.segment, start, 1, p)
+    movement.power, movement.top, movement.moved = 0.0, 0.0, max(now, start)
+    for index in range(start, now):
+        machine.measure(state.segment, sample(ring, index), smoother.value)
 
 
-@view
-def _settle(state: _State, now: int, ending: bool) -> bool:
-    """Place the open segment's end, and return whether it is over. The input may be `ending`."""
-    limits, segment, after = state.limits[0], state.segment[0], state.levels[_AFTER]
-    # The end is placed again as more rest comes into view, for as long as the ring holds the movement.
-    final = segment.moved + limits.run_up
-    if now < final + limits.hop:
-        inner = max(segment.start, now - limits.run_up - limits.stretch)
-        last = _place(state, inner, max(min(segment.moved, now - limits.stretch), inner), now, ending, after)
-        segment.last = min(max(last, segment.start), segment.start + limits.max_duration)
-        _measure(segment, state.levels[_BEFORE], after)
-    # A movement that began within the hold takes a window to show.
-    over: int = segment.last + limits.hold + limits.window
-    segment.due = min(over, final) if now < final else over
-    return now >= over
+@inlined
+def _carry_on(state: _State, now: int, strength: float) -> int:
+    """Follow the segment, and return the sample up to which it is known whether it has gone on."""
+    ring, movement, segment = state.ring, state.movement[0], state.segment
+    movement.power += (strength * strength - movement.power) / (_WIDTH * movement.bandwidth)
+    movement.top = max(movement.top, math.sqrt(movement.power))
+    least = _least_strength(state, movement.top)
+    if movement.lasting and now == movement.moved + 1:
+        least *= _CARRY_ON  # It may fade out slowly. A gesture's fading would run into the next gesture.
+    if strength > least:
+        movement.moved = max(now, movement.moved)
+    if now > movement.moved:
+        if now == movement.moved + 1:
+            machine.extend(segment, _place(state, movement.moved, -1), 0, 1.0)
+            machine.measure(segment, state.level, state.level)
+        return now
+    machine.measure(segment, sample(ring, now), state.smoother.value)
+    last: int = now - movement.reach - 1  # The end may yet be placed that far back.
+    if ring.cursor[0].seen > ring.cursor[0].end:  # The input ends here, and so does a movement that has not stopped.
+        last = _place(state, now, -1)
+        last = last if last < now else newest(ring)
+        for index in range(now, newest(ring) + 1):
+            machine.measure(segment, sample(ring, index), sample(ring, index))
+    machine.extend(segment, last, 0, 1.0)
+    return last
+
+
+@inlined
+def _judge(state: _State, now: int) -> float:
+    """Begin a segment if one is due, and return the strength of the movement."""
+    movement, at_rest = state.movement[0], state.segment.state[0].phase == IDLE
+    speed = _speed(state, at_rest)
+    vibration = _vibration(state, at_rest) if movement.lasting else 0.0
+    least = _SLOWEST * movement.min_size
+    speed_score = speed / max(threshold(state.speed_noise), least)
+    vibration_score = vibration / max(threshold(state.residual_noise), least) if movement.lasting else 0.0
+
+    strength = speed if speed_score > _CARRY_ON else 0.0
+    if vibration_score > _CARRY_ON and _AMPLITUDE * vibration > _CARRY_ON * movement.min_size:
+        strength = max(strength, _AMPLITUDE * vibration)
+    state.strengths[now % len(state.strengths)] = strength
+    movement.score = max(speed_score, vibration_score)
+
+    if at_rest:
+        fdr.count_null(state.rule[0], 1 / max(LOOK * movement.bandwidth, 1))
+        if speed > threshold(state.speed_noise) or vibration > threshold(state.residual_noise):
+            _try_to_begin(state, now, speed, vibration)
+    return strength
 
 
 @entry_point
-def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
-    ring, cursor, segment, found = state.ring, state.ring.cursor[0], state.segment[0], 0
+def _advance(state: _State, rows: Floats, edges: Array, trace: Floats) -> tuple[int, int]:
+    ring, smoother, found = state.ring, state.smoother, 0
     for row in range(len(rows)):
-        push_levels(ring, rows, row)
-        now, segment.wait = newest(ring), segment.wait - 1
-        ending = now == cursor.end - 1
-        if (segment.wait <= 0 or ending) and now + 1 >= cursor.origin + _FEWEST:
-            segment.wait, p = state.limits[0].hop, _judge(state, now)
-            if segment.score >= 1:
-                found = _count(state, now, p, findings)
-            if segment.open and (now >= segment.due or ending) and _settle(state, now, ending):
-                segment.open, segment.earliest = False, segment.last + 1
-                report(ring, findings[found], QUIET, segment.last, segment.channel, segment.size, 1.0)
-                found += 1
+        smooth(ring, smoother, rows[row])
+        now = centre(ring, smoother)
+        if now >= first_centre(ring, smoother):
+            strength = _judge(state, now)
+            if state.segment.state[0].phase != IDLE:
+                found = machine.advance(state.segment, ring, _carry_on(state, now, strength), edges)
         if len(trace):
-            trace[row, 0], trace[row, 1] = segment.score * segment.needed, segment.needed
+            trace[row, 0], trace[row, 1] = state.movement[0].score, 1.0
         if found:
             return row + 1, found
     return len(rows), 0
@@ -231,50 +266,44 @@ class Movements(SegmentEngine):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__()
-        bandwidth = max(float(plan.bandwidth), 1)
-        window, run_up = round(_WINDOW * bandwidth), round(_RUN_UP * bandwidth)
-        hop, stretch = window // _WINDOW, max(min(round(_STRETCH * bandwidth), plan.hold), window)
-        self._limits = {
-            "min_size": plan.min_size,
-            "resting": math.nan if plan.resting is None else plan.resting,
-            "window": window,
-            "hop": hop,
-            "run_up": run_up,
-            "stretch": stretch,
-            "hold": plan.hold,
-            "max_duration": max(plan.max_duration, 2 * hop),
-        }
-        self._plan, self._window, self._span = plan, window, run_up + stretch + 2 * window
-        self.delay, self.warm_up = window // 2 + DELAY, _FEWEST * (1 if plan.min_size else window)
-        self.lag = plan.hold + self._span + run_up + DELAY
+        bandwidth = float(plan.bandwidth)
+        self._plan, self._kernel, self._run_up = plan, bell(bandwidth), round(_RUN_UP * bandwidth)
+        self.delay = self._kernel.reach + DELAY
+        self.warm_up = warm_up(self._kernel) + (0 if plan.min_size else round(LEARNING * LOOK * bandwidth))
+        self.lag = plan.hold + machine.wait_to_announce(plan) + self._run_up + self.delay + warm_up(self._kernel)
 
     def _new_state(self, channels: int) -> _State:
-        bandwidth = float(self._plan.bandwidth)
-        # At a rate so low that the bandwidth is under a sample, a whole flick looks like a spike.
-        ring = new_ring(channels, self._span, bandwidth, spikes=bandwidth > 0.75)
-        ring.guards["busy"], ring.guards["busy_rate"] = 1, 1 / max(self._window, _BUSY_MEMORY)
+        plan, kernel = self._plan, self._kernel
+        lasting = plan.segments == "movement" and plan.min_size > 0
+        ring, smoother = new_smoother(kernel, channels, self._run_up + kernel.reach + 2)
+        value_gain, velocity_gain, residual_gain = white_gains(kernel)
+        speed_gain = velocity_gain * _WIDTH * kernel.bandwidth if plan.resting is None else value_gain
+        movement = records(
+            _MOVEMENT,
+            min_size=plan.min_size,
+            resting=math.nan if plan.resting is None else plan.resting,
+            bandwidth=kernel.bandwidth,
+            reach=kernel.reach,
+            lasting=lasting,
+        )
         return _State(
             ring,
-            new_rest(self._plan, channels, self._window),
-            fdr.new_rule(self._plan.alpha),
-            records(_LIMITS, **self._limits),
-            records(_SEGMENT, needed=math.nan),
-            np.zeros((4, channels)),
+            smoother,
+            speed_noise=new_noise(plan, channels, speed_gain, _SLOWEST * plan.min_size, rises=not lasting),
+            residual_noise=new_noise(plan, channels, residual_gain, _SLOWEST * plan.min_size, rises=False),
+            rule=fdr.new_rule(plan.alpha),
+            segment=machine.new_segment(plan, channels),
+            movement=movement,
+            strengths=np.zeros(self._run_up),
+            bias=np.zeros(channels),
+            velocity=np.zeros(channels),
+            level=np.zeros(channels),
+            scratch=np.zeros((2, channels)),
         )
 
     def _padding(self) -> int:
         return DELAY
 
-    def _forget_signal(self) -> list[Start | End]:
-        segment, final = self._state.segment[0], int(self._state.ring.cursor["seen"][0]) - 1
-        was_open, segment["open"] = segment["open"], False
-        end = End(int(segment["last"]), final, "stop", float(segment["size"]), int(segment["channel"]))
-        return [end] if was_open else []
-
-    def held_back(self) -> tuple[str, float] | None:
-        if self._state is None:
-            return None
-        plainest, largest = (float(self._state.segment[0][name]) for name in ("plainest", "largest"))
-        if plainest:
-            return "min_size", plainest
-        return ("alpha", largest) if 0 < self._plan.min_size <= largest else None
+    def _nearest_miss(self) -> tuple[str, float] | None:
+        nearest = float(self._state.movement["nearest"][0])
+        return ("min_size", nearest) if nearest else None

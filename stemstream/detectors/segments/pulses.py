@@ -1,188 +1,238 @@
 """Brief sharp excursions on top of slower movement.
 
-An edge is a peak of speed. A pulse is two edges of like speed that point opposite ways once the movement
-just outside the pair is taken off. Slow movement cancels in that difference, and a lone jump has no partner.
+An edge is a peak of speed. A pulse is two edges of like speed that point opposite ways once the movement just outside
+the pair is taken off. Slow movement cancels in that difference, and a lone jump has no partner. A tap is a pulse too
+short for the kernel to part its edges, and shows in what the kernel removes.
+
 A pulse is known only when it has come back, so its start and its end are announced together.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import fdr
-from ..core.bank import Bank, covered, forget_signal, learn, new_bank, observe, p_value, position, smooth, warm_up
-from ..core.base import QUIET, ROOM, START, SegmentEngine, report
-from ..core.compiled import Array, Floats, Record, compiled, entry_point, inlined, record, records
+from ..core.compiled import Array, Floats, compiled, entry_point, inlined, record, records, view
 from ..core.events import End, Start
-from ..core.guard import DELAY
 from ..core.kernels import first_derivative
 from ..core.plan import Plan
-from ..core.ring import NEVER, Ring, new_ring, push
+from ..core.ring import NEVER, Ring
+from ..core.smoother import (
+    DELAY,
+    Smoother,
+    average,
+    centre,
+    first_centre,
+    new_smoother,
+    sample,
+    smooth,
+    warm_up,
+    white_gains,
+    white_sd,
+)
+from ..core.vector_noise import LEARNING, LOOK, Noise, follow, new_noise, p_value, threshold
+from ..core.vectors import copy, distance, length
+from . import machine
+from .machine import Segment, SegmentEngine
 
 _OUTSIDE = 3.5
 """Bandwidths from an edge at which the background movement is read."""
+_MARGIN = 1.5
+"""Bandwidths from the middle of an edge to its foot, which is where a pulse starts or ends."""
 _ALIGNED = 0.92
 """The least cosine between the way out and the way back."""
 _LOPSIDED = 2.2
 """The most by which one edge may be faster than the other."""
 _WAITING = 6
 """Edges that wait for a partner at once. A bounce or a tremor makes a few within one pulse."""
-_MARGIN = 1.5
-"""Bandwidths from the middle of an edge to its foot, which is where a pulse starts or ends."""
-_AGAINST = 0.7
-"""The share of the least speed that an edge must have by itself. Movement the other way may take off the rest."""
-_PLAIN = 8.0
-"""An edge this many sd out is plain to the eye."""
+_PLAIN = 2
+"""An edge of this many times the threshold is plain to the eye."""
 
 _PULSE = record(
-    least_speed="f8",
+    min_size="f8",
     max_duration="i8",
+    outside="i8",
     margin="i8",
-    earliest="i8",
-    fastest="f8",  # of the plain edges so far
+    step_response="f8",
+    sharpest="f8",  # of the plain edges so far
+    largest="f8",  # of the plain pulses that were too small
     shortest="i8",  # of the pulses that took too long
 )
-_EDGE = record(index="i8", speed="f8", sharpness="f8", p_value="f8")
+_EDGE = record(waiting="?", index="i8", speed="f8", size="f8", p_value="f8")
 
 
 class _State(NamedTuple):
     ring: Ring
-    bank: Bank
+    smoother: Smoother
+    speed_noise: Noise
+    residual_noise: Noise
     rule: Array
+    segment: Segment
     pulse: Array
     velocities: Floats  # a ring with the sample under judgement in its middle
-    speeds: Floats
-    edges: Array  # those that wait for a partner
-    headings: Floats  # of each, less the movement before it
-    moves: Floats  # since the foot of each
+    residuals: Floats  # the same, of lengths
+    edges: Array
+    headings: Floats  # of each edge, less the movement before it
+    befores: Floats  # the level before each
+    farthest: Floats  # the sample since then that is farthest from that level
+    scratch: Floats
 
 
-@inlined
-def _slot(state: _State, offset: int) -> int:
-    """Where the rings hold the sample `offset` after the one under judgement."""
-    size = len(state.speeds)
-    slot: int = (state.ring.cursor[0].seen + size - size // 2 + offset) % size
-    return slot
+@view
+def _velocity(state: _State, index: int) -> Floats:
+    velocity: Floats = state.velocities[index % len(state.velocities)]
+    return velocity
 
 
-@inlined
-def _sharpness(state: _State, side: int) -> float:
-    """The edge's speed against the movement before (−1) or after (1) it; zero if that movement is faster."""
-    here, outside = (state.velocities[_slot(state, 0)], state.velocities[_slot(state, side * (len(state.speeds) // 2))])
-    squares = along = 0.0
+@compiled
+def _heading(state: _State, now: int, side: int, heading: Floats) -> float:
+    """Put the edge's velocity, less the movement before (-1) or after (1) it, in `heading`.
+
+    Return the size of the jump that is as sharp, or zero if that movement is the faster.
+    """
+    here, outside, along = _velocity(state, now), _velocity(state, now + side * state.pulse[0].outside), 0.0
     for channel in range(len(here)):
-        squares += (here[channel] - outside[channel]) ** 2
-        along += (here[channel] - outside[channel]) * here[channel]
-    return math.sqrt(squares) if along > 0 else 0.0
+        heading[channel] = here[channel] - outside[channel]
+        along += heading[channel] * here[channel]
+    return length(heading) / state.pulse[0].step_response if along > 0 else 0.0
+
+
+@compiled
+def _emit(state: _State, first: int, last: int, now: int, before: Floats, farthest: Floats, p: float) -> None:
+    pulse = state.pulse[0]
+    machine.begin(state.segment, first, before)
+    machine.extend(state.segment, last, 1, p)
+    average(state.ring, min(last + 1, now + pulse.outside), now + pulse.outside, state.scratch)
+    machine.measure(state.segment, farthest, state.scratch)
+    for k in range(_WAITING):
+        state.edges[k].waiting = False
 
 
 @inlined
-def _edge_p_value(state: _State) -> float:
-    here, best = state.velocities[_slot(state, 0)], 1.0
-    for channel in range(len(here)):
-        track = state.bank.tracks[0, channel]
-        best = min(best, p_value(track, abs(here[channel]) / track.sd))
-    return min(best * len(here), 1.0)
-
-
-@inlined
-def _partner(state: _State, index: int, speed: float) -> int:
-    """The sharpest waiting edge that the present one undoes, or −1."""
-    pulse, back, best = state.pulse[0], _sharpness(state, 1), -1
-    here, after = state.velocities[_slot(state, 0)], state.velocities[_slot(state, len(state.speeds) // 2)]
-    for k in range(_WAITING if back >= pulse.least_speed else 0):
+def _partner(state: _State, now: int, speed: float) -> int:
+    """The sharpest waiting edge that the present one undoes, or -1."""
+    pulse, back, best = state.pulse[0], state.scratch, -1
+    size = _heading(state, now, 1, back)
+    for k in range(_WAITING):
         edge, along = state.edges[k], 0.0
-        if max(speed, edge.speed) > _LOPSIDED * min(speed, edge.speed) or edge.index == -NEVER:
+        if not edge.waiting or size == 0 or max(speed, edge.speed) > _LOPSIDED * min(speed, edge.speed):
             continue
-        for channel in range(len(here)):
-            along -= state.headings[k, channel] * (here[channel] - after[channel])
-        if along < _ALIGNED * edge.sharpness * back:
+        for channel in range(len(back)):
+            along -= state.headings[k, channel] * back[channel]
+        if along < _ALIGNED * length(state.headings[k]) * length(back):
             continue
-        if index - edge.index > pulse.max_duration:
-            pulse.shortest = min(pulse.shortest, index - edge.index)
-        elif best < 0 or edge.sharpness > state.edges[best].sharpness:
+        large, brief = min(size, edge.size) >= pulse.min_size, now - edge.index <= pulse.max_duration
+        if large and brief and (best < 0 or edge.size > state.edges[best].size):
             best = k
+        elif large and not brief:
+            pulse.shortest = min(pulse.shortest, now - edge.index)
+        elif brief and min(speed, edge.speed) > _PLAIN * threshold(state.speed_noise):
+            pulse.largest = max(pulse.largest, min(size, edge.size))
     return best
 
 
-@compiled
-def _travel(state: _State, channel: int, first: int, last: int) -> float:
-    """How far the smoothed signal moves between two offsets from the sample under judgement."""
-    total = 0.0
-    for offset in range(first + 1, last + 1):
-        total += state.velocities[_slot(state, offset), channel]
-    return total
-
-
 @inlined
-def _keep_waiting(state: _State, index: int, speed: float, p: float) -> None:
-    out, oldest = _sharpness(state, -1), 0
-    if out < state.pulse[0].least_speed:
-        return
+def _keep_waiting(state: _State, now: int, speed: float, p: float) -> None:
+    """The edge takes the place of one that is too old for a pulse, or else of the smallest."""
+    pulse, slot, least = state.pulse[0], 0, math.inf
     for k in range(_WAITING):
-        if state.edges[k].index < state.edges[oldest].index:
-            oldest = k
-    edge = state.edges[oldest]
-    edge.index, edge.speed, edge.sharpness, edge.p_value = index, speed, out, p
-    here, before = (state.velocities[_slot(state, 0)], state.velocities[_slot(state, -(len(state.speeds) // 2))])
-    for channel in range(len(here)):
-        state.headings[oldest, channel] = here[channel] - before[channel]
-        state.moves[oldest, channel] = _travel(state, channel, -state.pulse[0].margin, 0)
+        edge = state.edges[k]
+        worth = edge.size if now - edge.index <= pulse.max_duration else -1 / (1 + edge.size)
+        worth = worth if edge.waiting else -math.inf
+        if worth < least:
+            slot, least = k, worth
+    size = _heading(state, now, -1, state.scratch)
+    if size > max(least, 0):
+        edge = state.edges[slot]
+        edge.waiting, edge.index, edge.speed, edge.size, edge.p_value = True, now, speed, size, p
+        copy(state.scratch, state.headings[slot])
+        average(state.ring, now - pulse.outside, now - pulse.margin - 1, state.befores[slot])
+        copy(sample(state.ring, now), state.farthest[slot])
+    if speed > _PLAIN * threshold(state.speed_noise):
+        pulse.sharpest = max(pulse.sharpest, size)
 
 
 @compiled
-def _judge_edge(state: _State, index: int, speed: float, start: Record, end: Record) -> bool:
-    """Return whether the edge completes a pulse."""
-    pulse, rule = state.pulse[0], state.rule[0]
-    p = _edge_p_value(state) if speed >= _AGAINST * pulse.least_speed else 1.0
-    if p > rule.alpha:
-        fdr.count_null(rule)
+def _judge_edge(state: _State, now: int, speed: float) -> None:
+    pulse, rule, p = state.pulse[0], state.rule[0], p_value(state.speed_noise, speed)
+    if p > rule.alpha or math.isinf(threshold(state.speed_noise)):
+        fdr.count_null(rule, 1.0)
+        return
+    k = _partner(state, now, speed)
+    p_both = max(p, state.edges[k].p_value)
+    if k >= 0 and fdr.discover(rule, p_both):
+        first = state.edges[k].index - pulse.margin
+        _emit(state, first, now + pulse.margin, now, state.befores[k], state.farthest[k], p_both)
+    else:
+        _keep_waiting(state, now, speed, p)
+
+
+@compiled
+def _judge_tap(state: _State, now: int, residual: float) -> bool:
+    """A tap stands out from the samples on both sides, which agree, and the kernel removes most of it."""
+    ring, pulse = state.ring, state.pulse[0]
+    before, after = sample(ring, now - pulse.outside), sample(ring, now + pulse.outside)
+    size = min(distance(sample(ring, now), before), distance(sample(ring, now), after))
+    if max(distance(before, after), size - residual) > size / 2:
         return False
-    partner = _partner(state, index, speed)
-    p_both = max(p, state.edges[partner].p_value)
-    if partner < 0 or not fdr.discover(rule, p_both):
-        _keep_waiting(state, index, speed, p)
+    if size < pulse.min_size:
+        pulse.largest = max(pulse.largest, size if residual > _PLAIN * threshold(state.residual_noise) else 0.0)
         return False
-    first = max(state.edges[partner].index - pulse.margin, pulse.earliest)
-    report(state.ring, start, START, first, 0, 0.0, p_both)
-    size, largest = 0.0, 0
-    for channel in range(state.moves.shape[1]):
-        move = state.moves[partner, channel] + _travel(state, channel, 0, pulse.margin)
-        if abs(move) > abs(size):
-            size, largest = move, channel
-    report(state.ring, end, QUIET, index + pulse.margin, largest, size, 1.0)
-    pulse.earliest = end.index + 1
-    for k in range(_WAITING):
-        state.edges[k].index = -NEVER
+    # A residual has a peak at nearly every sample, where the speed has one a look.
+    p = min(p_value(state.residual_noise, residual) * pulse.outside, 1.0)
+    if not fdr.discover(state.rule[0], p):
+        return False
+    first = last = top = now
+    for index in range(now - pulse.outside + 1, now + pulse.outside):
+        away = distance(sample(ring, index), before)
+        if min(away, distance(sample(ring, index), after)) > size / 4:
+            first, last = min(first, index), max(last, index)
+        if away > distance(sample(ring, top), before):
+            top = index
+    copy(before, state.befores[0])
+    copy(sample(ring, top), state.farthest[0])
+    _emit(state, first, last, now, state.befores[0], state.farthest[0], p)
     return True
 
 
+@inlined
+def _judge(state: _State, now: int) -> None:
+    """The kernel has reached `outside` samples beyond `now`."""
+    pulse, here = state.pulse[0], sample(state.ring, now)
+    for k in range(_WAITING):
+        before = state.befores[k]
+        if state.edges[k].waiting and distance(here, before) > distance(state.farthest[k], before):
+            copy(here, state.farthest[k])
+    since_last = now - state.segment.state[0].earliest
+    residual, speed = state.residuals[now % len(state.residuals)], length(_velocity(state, now))
+    if since_last >= pulse.outside and residual > threshold(state.residual_noise) and _judge_tap(state, now, residual):
+        return
+    if since_last >= 0 and length(_velocity(state, now - 1)) < speed >= length(_velocity(state, now + 1)):
+        _judge_edge(state, now, speed)
+
+
 @entry_point
-def _advance(state: _State, rows: Floats, findings: Array, trace: Floats) -> tuple[int, int]:
-    ring, bank, speeds, found = state.ring, state.bank, state.speeds, 0
-    outside = len(speeds) // 2
+def _advance(state: _State, rows: Floats, edges: Array, trace: Floats) -> tuple[int, int]:
+    ring, smoother, rule, outside = state.ring, state.smoother, state.rule[0], state.pulse[0].outside
     for row in range(len(rows)):
-        push(ring, rows, row, rows.shape[1])
-        slot, judged, squares, plain = _slot(state, outside), _slot(state, 0), 0.0, False
-        for channel in range(rows.shape[1]):
-            track = smooth(ring, bank, 0, channel)
-            state.velocities[slot, channel] = track.value
-            squares, plain = squares + track.value**2, plain or abs(track.value) > _PLAIN * track.sd
-            learn(ring, bank, 0, channel)
-            for k in range(_WAITING):
-                state.moves[k, channel] += state.velocities[judged, channel]
-        speeds[slot] = math.sqrt(squares)
-        if plain:
-            state.pulse[0].fastest = max(state.pulse[0].fastest, speeds[slot])
-        speed, index = speeds[_slot(state, 0)], position(ring, bank.scales[0]) - outside
-        if speeds[_slot(state, -1)] < speed >= speeds[_slot(state, 1)] and covered(ring, bank.scales[0], outside):
-            found += 2 * _judge_edge(state, index, speed, findings[found], findings[found + 1])
+        smooth(ring, smoother, rows[row])
+        speed, found = 0.0, 0
+        if centre(ring, smoother) >= first_centre(ring, smoother):
+            latest, white = centre(ring, smoother), white_sd(smoother)
+            speed = follow(state.speed_noise, smoother.velocity, white, rule, True)
+            residual = follow(state.residual_noise, smoother.residual, white, rule, True)
+            copy(smoother.velocity, _velocity(state, latest))
+            state.residuals[latest % len(state.residuals)] = residual
+            _judge(state, latest - outside)
+            found = machine.advance(state.segment, ring, latest, edges)
         if len(trace):
-            observe(bank, state.rule[0], trace[row])
-        if found >= ROOM:
+            least = state.pulse[0].min_size * state.pulse[0].step_response
+            trace[row, 0], trace[row, 1] = speed / max(threshold(state.speed_noise), least), 1.0
+        if found:
             return row + 1, found
-    return len(rows), found
+    return len(rows), 0
 
 
 class Pulses(SegmentEngine):
@@ -190,43 +240,48 @@ class Pulses(SegmentEngine):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__()
-        bandwidth, alpha, min_size, max_duration = float(plan.bandwidth), plan.alpha, plan.min_size, plan.max_duration
-        self._kernel, self._alpha = first_derivative(bandwidth), alpha
-        self._outside, margin = max(round(_OUTSIDE * bandwidth), 2), round(_MARGIN * bandwidth)
-        least_speed = min_size * self._kernel.step_response
-        self._limits = {"least_speed": least_speed, "max_duration": max_duration, "margin": margin}
-        self.delay, self.warm_up = self._kernel.reach + DELAY, warm_up(self._kernel)
-        self.lag = self._padding() + max_duration + margin
+        bandwidth = float(plan.bandwidth)
+        self._plan, self._kernel = plan, first_derivative(bandwidth)
+        self._outside, self._margin = max(round(_OUTSIDE * bandwidth), 2), round(_MARGIN * bandwidth)
+        self.delay = self._kernel.reach + DELAY
+        self.warm_up = warm_up(self._kernel) + (0 if plan.min_size else round(LEARNING * LOOK * bandwidth))
+        self.lag = self._padding() + plan.max_duration + self._outside
 
     def _new_state(self, channels: int) -> _State:
-        bank = new_bank((self._kernel,), channels, self._alpha, None)
-        ring = new_ring(channels, bank.taps.shape[1], self._kernel.bandwidth, spikes=True)
-        size = 2 * self._outside + 1
+        plan, kernel, outside = self._plan, self._kernel, self._outside
+        ring, smoother = new_smoother(kernel, channels, 2 * outside)
+        _, velocity_gain, residual_gain = white_gains(kernel)
+        limits = {"min_size": plan.min_size, "max_duration": plan.max_duration, "step_response": kernel.step_response}
         return _State(
             ring,
-            bank,
-            fdr.new_rule(self._alpha),
-            records(_PULSE, shortest=NEVER, **self._limits),
-            np.zeros((size, channels)),
-            np.zeros(size),
-            records(_EDGE, _WAITING, index=-NEVER),
-            np.zeros((_WAITING, channels)),
-            np.zeros((_WAITING, channels)),
+            smoother,
+            speed_noise=new_noise(plan, channels, velocity_gain, plan.min_size * kernel.step_response / 4, rises=False),
+            residual_noise=new_noise(plan, channels, residual_gain, plan.min_size / 4, rises=True),
+            rule=fdr.new_rule(plan.alpha),
+            # A pulse is whole when it is found, so it is neither waited for nor split.
+            segment=machine.new_segment(replace(plan, hold=0, max_duration=NEVER // 2), channels),
+            pulse=records(_PULSE, outside=outside, margin=self._margin, shortest=NEVER, **limits),
+            velocities=np.zeros((2 * outside + 1, channels)),
+            residuals=np.zeros(2 * outside + 1),
+            edges=records(_EDGE, _WAITING),
+            headings=np.zeros((_WAITING, channels)),
+            befores=np.zeros((_WAITING, channels)),
+            farthest=np.zeros((_WAITING, channels)),
+            scratch=np.zeros(channels),
         )
 
     def _padding(self) -> int:
         return self.delay + self._outside
 
     def _forget_signal(self) -> list[Start | End]:
-        forget_signal(self._state.bank)
-        self._state.velocities[:] = self._state.speeds[:] = 0
-        self._state.edges["index"] = -NEVER
-        return []
+        self._state.velocities[:] = self._state.residuals[:] = 0
+        self._state.edges["waiting"] = False
+        return super()._forget_signal()
 
-    def held_back(self) -> tuple[str, float] | None:
-        if self._state is None or not (pulse := self._state.pulse[0])["fastest"]:
-            return None
+    def _nearest_miss(self) -> tuple[str, float] | None:
+        pulse = self._state.pulse[0]
         if pulse["shortest"] < NEVER:
             return "max_duration", float(pulse["shortest"])
-        size = float(pulse["fastest"]) / self._kernel.step_response
-        return "min_size" if pulse["fastest"] < pulse["least_speed"] else "shape", size
+        if pulse["largest"]:
+            return "min_size", float(pulse["largest"])
+        return ("shape", float(pulse["sharpest"])) if pulse["sharpest"] else None

@@ -14,7 +14,9 @@ from .traces import Take, spans
 
 _CAPTIONS = {
     "departure": "distance from the resting level",
-    "movement": "evidence of movement",
+    "gesture": "speed, over the threshold",
+    "movement": "speed or vibration, over the threshold",
+    "pulse": "speed, over the threshold",
     "pattern": "evidence of a change of pattern",
 }
 _MOST_CANDIDATES = 200
@@ -25,7 +27,10 @@ _HIGHEST = 100.0
 
 def draw(axes: Axes, x: Floats, take: Take, scores: Floats, plan: Plan) -> None:
     scorer = str(plan.segments) if segment_engine(plan) else plan.method
-    (_distances if scorer == "departure" else _scores)(axes, x, take, scores)
+    if scorer == "departure":
+        _distances(axes, x, take, scores)
+    else:
+        _scores(axes, x, take, scores, relative=scorer != plan.method)
     caption(axes, _CAPTIONS.get(scorer, "smoothed derivative, in sd of the noise"))
     legend(axes)
 
@@ -42,7 +47,8 @@ def _distances(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
     axes.set_ylim(0, top)
 
 
-def _scores(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
+def _scores(axes: Axes, x: Floats, take: Take, scores: Floats, *, relative: bool) -> None:
+    """`relative` scores are multiples of the threshold. Others are in sd."""
     score, threshold = np.minimum(scores[:, 0], _HIGHEST), scores[:, 1]
     if take.held:  # Nothing happens between reports.
         shown = one_a_pixel(x)
@@ -61,9 +67,10 @@ def _scores(axes: Axes, x: Floats, take: Take, scores: Floats) -> None:
     ):
         if len(at):
             axes.scatter(x[at], score[at], 11, facecolors=face, edgecolors=edge, linewidths=0.7, zorder=3, label=label)
-    _compress(axes, 4)
-    top = 1.2 * np.nanmax(score, initial=7)
-    axes.set_yticks([tick for tick in (0, 2, 4, 10, 30, 100) if tick < top])
+    knee, ticks = (1, (0, 1, 3, 10, 30, 100)) if relative else (4, (0, 2, 4, 10, 30, 100))
+    _compress(axes, knee)
+    top = 1.2 * np.nanmax(score, initial=1.75 * knee)
+    axes.set_yticks([tick for tick in ticks if tick < top])
     axes.set_ylim(0, top)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from ...detectors.core.compiled import Floats
@@ -86,7 +87,9 @@ def _shade(axes: Axes, x: Floats, take: Take, *, labelled: bool) -> None:
     edges = [(_place(x, take, start), _place(x, take, end)) for start, end in spans(take.events)]
     if bars := [(start, max(end - start, np.ptp(x) / BINS)) for start, end in edges]:
         label, across = "segment" if labelled else None, axes.get_xaxis_transform()
-        axes.broken_barh(bars, (0, 1), transform=across, color=SEGMENT, alpha=0.13, linewidth=0, label=label)
+        # The edge tells neighbours apart.
+        face, edge = to_rgba(SEGMENT, 0.13), to_rgba(SEGMENT, 0.6)
+        axes.broken_barh(bars, (0, 1), transform=across, facecolor=face, edgecolor=edge, linewidth=0.6, label=label)
 
 
 def _outline(x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ def test_segments_are_shaded_and_the_derivative_passes_the_threshold_in_them(pho
     assert np.array(shaded) == pytest.approx(np.array([span[:2] for span in spans(events_of(phone))]))
     peaks = labelled(scores, "event").get_offsets()
     assert all(((start < peaks[:, 0]) & (peaks[:, 0] < end)).any() for start, end in shaded)
-    assert peaks[:, 1].min() > np.nanmin(labelled(scores, "threshold").get_ydata()) > 3
+    assert peaks[:, 1].min() > np.nanmin(labelled(scores, "threshold").get_ydata()) == 1
 
 
 def test_a_peak_that_is_significant_but_too_small_is_shown_as_that(rng):

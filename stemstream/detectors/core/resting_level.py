@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiled import Array, Floats, Record, compiled, record, records
-from ..core.guard import LARGEST, ROUNDING
-from ..core.plan import Plan
+from .compiled import Array, Floats, Record, compiled, record, records
+from .guard import LARGEST, ROUNDING
+from .peaks import length_for, length_p_value
+from .plan import Plan
 
 FEWEST = 8
 """Samples from which the level is first learned."""
@@ -39,7 +40,7 @@ _PROVEN = 72
 _WHOLE = record(
     min_size="f8",
     given="f8",  # the resting level, or NaN
-    odds="f8",  # the square of the height that a sample needs, if the noise is known exactly
+    least_p="f8",  # that a sample needs
     proven="f8",  # in samples
     ceiling="f8",  # over which a value is no rest
     hold="i8",
@@ -70,7 +71,7 @@ def new_level(plan: Plan, channels: int, brief: int) -> Level:
         _WHOLE,
         min_size=plan.min_size,
         given=np.nan if plan.resting is None else plan.resting,
-        odds=2 * math.log(_CANDIDATES / plan.alpha),
+        least_p=plan.alpha / _CANDIDATES,
         proven=np.inf if plan.rests_low else _PROVEN * plan.hold,
         ceiling=ceiling,
         hold=plan.hold,
@@ -126,8 +127,7 @@ def noise(whole: Record, distance: float) -> tuple[float, float]:
     # During a run the level drifts on unseen, but hardly further than it has been known to.
     drift = min(_FASTEST_DRIFT * math.sqrt(whole.trailing) * whole.unseen / (_LEVEL_MEMORY * whole.hold), whole.roamed)
     height = min(distance / (sd + 1 / LARGEST), LARGEST)
-    p = math.exp(-0.5 * freedom * math.log1p(height * height / freedom))
-    return sd * math.sqrt(freedom * math.expm1(whole.odds / freedom)) + drift, p
+    return sd * length_for(whole.least_p, 1.0, freedom) + drift, length_p_value(height, 1.0, freedom)
 
 
 @compiled
