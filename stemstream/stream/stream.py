@@ -34,6 +34,8 @@ Status: TypeAlias = Literal["warming up", "quiet", "active", "stalled"]
 
 _FIRST_SPAN = 1.0
 _MOST_HELD = 100_000
+_NEAR_RATE = 2.5
+"""Detectors made for a rate within this factor of the true one may finish their segment, so that it is not split."""
 
 
 class Stream:
@@ -234,6 +236,11 @@ class Stream:
 
     def _on_break(self, kind: int) -> list[Event]:
         if kind == clock.NEW_RATE and not (self.settings.needs_rate and not self.settings.rate):
+            return []
+        near = 1 / _NEAR_RATE < (self.rate or 0) / self._planned_rate < _NEAR_RATE
+        if kind == clock.NEW_RATE and self.active and near:
+            assert self._clock is not None
+            clock.postpone_new_rate(self._clock)
             return []
         events = self._analysis.flush("gap")
         if kind == clock.NEW_RATE:

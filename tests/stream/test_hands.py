@@ -1,5 +1,6 @@
 """The sensor presets on what real hands, networks and mains wiring add to a signal."""
 
+import logging
 import re
 from dataclasses import replace
 
@@ -76,6 +77,15 @@ def test_timestamps_in_whole_seconds_do_not_split_a_gesture(first, rng):
     events = events_of(accelerometer(waves(starts), rng, np.floor(first + TIMES)), preset="gesture")
     edges = np.reshape([event.index for event in events], (-1, 2)) / 100
     assert edges == pytest.approx(np.column_stack([starts, starts + 1]), abs=0.05)
+
+
+@pytest.mark.parametrize("change", np.arange(20, 22.3, 0.3))
+def test_a_change_of_rate_waits_for_the_gesture_to_end(change, rng, caplog):
+    caplog.set_level(logging.INFO, "stemstream")
+    starts, kept = np.arange(4, 58, 2.3), (change > TIMES) | (np.arange(6000) % 3 > 0)
+    edges = found(accelerometer(waves(starts)[kept], rng, TIMES[kept]))
+    assert edges == pytest.approx(np.column_stack([starts, starts + 1]), abs=0.25)
+    assert "the rate is now 66" in caplog.text
 
 
 @pytest.mark.parametrize("strength", [2, 5, 40, 150])
