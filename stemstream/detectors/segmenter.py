@@ -19,19 +19,19 @@ class Segmenter:
     Lengths are in samples.
 
     Args:
-        bandwidth: The method's own; for dSTEM, 4 unless given. Wider finds gentler movement, and announces it later.
-            A movement or a gesture smooths with 7 unless it is given, though the defaults below still count in 4s.
+        bandwidth: The method's own; for dSTEM, 7 for a movement or a gesture and otherwise 4, unless given.
+            Wider finds gentler movement, and announces it later.
         alpha: The false discovery rate of segments.
         method: What finds the movement. With any but "dstem", a segment is a burst of that method's changes.
         shape: "movement" for anything between rests, however long or fast; "gesture" for what a hand does, with
             tremor and walking taken for background; "pulse" for a brief excursion on top of other movement;
             "burst" for a run of changes; or "departure" for a spell away from a resting level.
         min_size: The least movement, in the data's units. A real sensor has significant wobbles of no interest.
-            Without it, a vibration counts as noise, and nothing is found until some rest has been seen.
-        hold: The pause that ends a segment; ten bandwidths unless given.
+            Without it, a vibration counts as noise, and little is found until some rest has been seen.
+        hold: The pause that ends a segment; unless given, ten bandwidths, or 40 with dSTEM's default.
         min_duration: The shortest segment. A start waits until its segment has lasted that long.
         max_duration: The longest segment; unless given, 30 bandwidths for a pulse, no limit to speak of for a
-            departure, and 1,000 bandwidths otherwise.
+            departure, and otherwise 1,000 bandwidths, or 4,000 with dSTEM's default.
         resting: The value at rest. A departure learns it unless it is given. To a movement any steady value is rest,
             unless it is given: give 0 for a gyroscope, whose steady turn is movement.
 
@@ -74,6 +74,10 @@ class Segmenter:
             max_duration=round(between("max_duration", longest if max_duration is None else max_duration, 1, 1e15)),
             resting=None if resting is None else between("resting", resting, -LARGEST, LARGEST),
         )
+        if self._plan.min_duration > self._plan.max_duration:
+            raise ValueError(
+                f"min_duration must be at most max_duration, {self._plan.max_duration}, got {min_duration}"
+            )
         # Without prices, a chain takes its channels from the first sample.
         self._chain = Chain(self._plan, 1)
         self.lag = self._chain.lag

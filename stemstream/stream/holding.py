@@ -42,7 +42,8 @@ def steps_for(settings: Settings) -> Steps:
     # Only changes gain from slow repeats. The other shapes of segment need their edges dated to the second.
     slow = _SLOW if settings.shape == "burst" and not isinstance(settings.bandwidth, Seconds) else _QUICK
     if isinstance(settings.hold, Seconds) and (hold := settings.hold.value):
-        slow = min(max(slow, hold / _STEPS_A_HOLD[1]), hold / _STEPS_A_HOLD[0])
+        longest = max(hold, settings.min_duration.value if isinstance(settings.min_duration, Seconds) else 0)
+        slow = min(max(slow, longest / _STEPS_A_HOLD[1]), hold / _STEPS_A_HOLD[0])
     return Steps(min(_QUICK, slow), slow)
 
 

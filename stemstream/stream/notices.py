@@ -68,6 +68,9 @@ def on_settings(first: Batch, given: Settings, tally: Tally) -> None:
             f"{first.stream}: --resting has no effect, since {cause}; it is for --preset running or --shape departure",
             at_first=1,
         )
+    if shape is None and "min_duration" in given.model_fields_set:
+        message = f"{first.stream}: --min-duration has no effect, since only changes are emitted; add --emit start,end"
+        tally.say("min duration", message, at_first=1)
     if shape == "departure" and first.quantity == "other" and len(first.channels) > 1:
         tally.say(
             "columns",
@@ -158,17 +161,20 @@ def on_short_input(stream: str, samples: int, tally: Tally) -> None:
     )
 
 
-def on_no_segment(stream: str, held_back: tuple[str, float] | None, settings: Settings, tally: Tally) -> None:
+def on_no_segment(
+    stream: str, held_back: tuple[str, float] | None, settings: Settings, rate: float, tally: Tally
+) -> None:
     """At the end of a stream that had no segment. `held_back` is the setting that stopped one, and the nearest miss."""
     if held_back is None:
         return
     setting, nearest = held_back
     now, least = getattr(settings, setting), _rounded(settings.min_size, 3)
+    length = f"{_rounded(nearest / rate, 3)}s" if isinstance(now, Seconds) else f"{nearest:,.0f} samples"
     cause = {
         "min_size": f"was under --min-size {least}; the largest was about {_rounded(nearest, 2)}",
         "min_changes": f"had fewer changes than --min-changes {now}; the most was {nearest:.0f}",
-        "min_duration": f"was shorter than --min-duration {now}; the longest was {nearest:,.0f} samples",
-        "max_duration": f"lasted longer than --max-duration {now}; the shortest was {nearest:,.0f} samples",
-        "shape": f"had no sharp edge out and back, as --shape {now} needs; --preset gesture takes any",
+        "min_duration": f"was shorter than --min-duration {now}; the longest was {length}",
+        "max_duration": f"lasted longer than --max-duration {now}; the shortest was {length}",
+        "shape": f"had no sharp edge out and back, as --shape {now} needs; --shape gesture takes any",
     }[setting]
     tally.say("held back", f"{stream}: no segment, since the movement {cause}")

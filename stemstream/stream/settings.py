@@ -141,6 +141,10 @@ class Settings(BaseModel):
                 f"at {rate:,.0f} Hz, a bandwidth of {self.bandwidth} is over the limit of {WIDEST:,} samples;"
                 " if that rate is wrong, give the right one with --rate"
             )
+        if in_samples(self.min_duration, rate) > in_samples(self.max_duration, rate):
+            raise SetupError(
+                f"--min-duration {self.min_duration} is longer than --max-duration {self.max_duration}; raise that"
+            )
         return Plan(
             method=self.method,
             bandwidth=bandwidth,
@@ -189,16 +193,16 @@ def in_samples(length: float | Seconds, rate: float) -> float:
 _SEGMENTS = {"emit": "start,end", "min_size": 6, "hold": "400ms", "gap": 1.5}
 """The gap allows for timestamps in whole seconds, and for samples that are stamped on arrival and come late."""
 PRESETS: dict[Preset, dict[str, Any]] = {
-    "gesture": _SEGMENTS | {"shape": "gesture", "bandwidth": "40ms", "max_duration": "10s"},
+    "gesture": _SEGMENTS | {"shape": "gesture", "bandwidth": "70ms", "max_duration": "10s"},
     "pulse": _SEGMENTS | {"shape": "pulse", "bandwidth": "25ms", "min_size": 12, "max_duration": "800ms"},
     "activity": _SEGMENTS
-    | {"shape": "movement", "bandwidth": "300ms", "hold": "3s", "max_duration": "10min", "gap": 2},
+    | {"shape": "movement", "bandwidth": "500ms", "hold": "3s", "max_duration": "10min", "gap": 2},
     "price": {"emit": "change,start,end", "prices": True, "bandwidth": 1, "min_changes": 2, "hold": 20, "gap": "30min"},
     "level": {},
     "running": {"emit": "start,end", "shape": "departure", "hold": "5min", "max_duration": "30d", "gap": "30min"},
 }
-_SPEED_BANDWIDTHS = {"gesture": "70ms", "activity": "500ms"}
-"""For the shapes that judge speed. Their kernel is cut shorter than a method's, so it can be wider and no later."""
+_NARROWER = {"gesture": "40ms", "activity": "300ms"}
+"""Bandwidths for any shape or method that does not judge speed. Its kernel looks twice as far ahead."""
 _DEFAULT_PRESET: dict[Quantity, Preset] = {"magnetometer": "gesture", "price": "price"}
 
 
@@ -216,8 +220,8 @@ def _resolved(settings: Settings, _given: frozenset[str], quantity: Quantity) ->
         unfit = ("min_size", "emit", *["bandwidth"] * (preset == "price"))
         row = {name: value for name, value in row.items() if name not in unfit}
     asked = row | settings.given()
-    if preset in _SPEED_BANDWIDTHS and judges_speed(asked["shape"], settings.method) and not settings.prices:
-        row = row | {"bandwidth": _SPEED_BANDWIDTHS[preset]}
+    if preset in _NARROWER and (settings.prices or not judges_speed(asked["shape"], settings.method)):
+        row = row | {"bandwidth": _NARROWER[preset]}
     # A preset's bandwidth is dSTEM's.
     bandwidth = _bandwidth(row.get("bandwidth", method.bandwidth))
     if isinstance(bandwidth, Seconds):

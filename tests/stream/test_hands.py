@@ -14,8 +14,8 @@ TIMES = np.arange(6000) / 100
 NOTHING = 0 * TIMES
 
 
-def accelerometer(along, rng, times=TIMES):
-    values = np.outer(along, [0.8, 0.6, 0]) + rng.normal([0, 0, 9.81], 0.05, (len(along), 3))
+def accelerometer(along, rng, times=TIMES, sd=0.05):
+    values = np.outer(along, [0.8, 0.6, 0]) + rng.normal([0, 0, 9.81], sd, (len(along), 3))
     return replace(batch(times, values, "accelerometer"), unit="m/s²")
 
 
@@ -80,7 +80,7 @@ def test_timestamps_in_whole_seconds_do_not_split_a_gesture(first, rng):
 
 
 @pytest.mark.parametrize("change", np.arange(20, 22.3, 0.3))
-def test_a_change_of_rate_waits_for_the_gesture_to_end(change, rng, caplog):
+def test_a_modest_change_of_rate_splits_no_gesture(change, rng, caplog):
     caplog.set_level(logging.INFO, "stemstream")
     starts, kept = np.arange(4, 58, 2.3), (change > TIMES) | (np.arange(6000) % 3 > 0)
     edges = found(accelerometer(waves(starts)[kept], rng, TIMES[kept]))
@@ -98,6 +98,55 @@ def test_taps_are_pulses_between_tilts(strength, tap, rate, rng):
     values[(taps[:, None] * rate).astype(int) + np.arange(len(tap)), 2] += strength * np.array(tap)
     edges = found(replace(batch(times, values, "accelerometer"), unit="m/s²"), "pulse")
     assert edges[:, 0] == pytest.approx(taps, abs=0.06)
+
+
+@pytest.mark.parametrize("apart", [20, 35, 70])
+def test_each_tap_of_a_double_tap_is_a_pulse(apart, rng):
+    along = np.zeros(6000)
+    along[np.array([[2000], [2000 + apart]]) + np.arange(3)] = [10, -4, 1]
+    events = events_of(accelerometer(along, rng), preset="pulse")
+    assert [event.index for event in events] == pytest.approx([2000, 2002, 2000 + apart, 2002 + apart], abs=1)
+    assert [end.peak for end in events[1::2]] == pytest.approx([10, 10], abs=0.3)
+
+
+@pytest.mark.parametrize(("hertz", "decay"), [(15, 0.1), (30, 0.3), (10, 1e9), (40, 1e9)])
+def test_ringing_and_vibration_are_at_most_one_pulse(hertz, decay, rng):
+    since = (TIMES - 20).clip(0)
+    assert len(found(accelerometer(5 * np.exp(-since / decay) * np.sin(2 * np.pi * hertz * since), rng), "pulse")) <= 1
+
+
+@pytest.mark.parametrize("sd", [0.5, 2])
+def test_a_rattle_is_no_train_of_pulses(sd, rng):
+    assert len(found(accelerometer(rng.normal(0, sd, 6000) * (TIMES > 20), rng), "pulse")) <= 2
+
+
+@pytest.mark.parametrize("preset", ["gesture", "activity"])
+@pytest.mark.parametrize("resumes", [30, 60])
+def test_a_movement_just_before_a_gap_or_the_end_is_one_segment(preset, resumes, rng):
+    kept = (TIMES < 20.395) | (resumes < TIMES)
+    edges = found(accelerometer(waves([20])[kept], rng, TIMES[kept]), preset)
+    assert edges == pytest.approx(np.array([[20, 20.39]]), abs=0.05)
+
+
+@pytest.mark.parametrize("preset", ["gesture", "activity"])
+@pytest.mark.parametrize("bias", [0.05, 0.2])
+def test_a_gyroscope_s_bias_is_in_neither_the_edges_nor_the_size(preset, bias, rng):
+    speeds = rng.normal(bias, 0.005, (6000, 3)) + np.outer(waves([20]), [0.2, 0, 0])
+    start, end = events_of(replace(batch(TIMES, speeds, "gyroscope"), unit="rad/s"), preset=preset)
+    assert (start.time, end.time, end.size) == pytest.approx((20, 21, 0), abs=0.1)
+
+
+def test_noise_does_not_prolong_an_activity(rng):
+    for _ in range(5):
+        values = np.outer(waves([20]), [1, 0, 0]) + rng.normal([0, 0, 9.81], 0.3, (6000, 3))
+        edges = found(replace(batch(TIMES, values, "accelerometer"), unit="m/s²"), "activity")
+        assert edges == pytest.approx(np.array([[20, 21]]), abs=0.6)
+
+
+def test_a_long_run_that_is_reported_on_change_outlasts_the_least_duration():
+    plug = replace(batch(3600 * np.array([0, 1, 9, 11]), [1, 900, 1, 2]), unit="W")
+    assert found(plug, "running", on_change=True, min_duration="7h") == pytest.approx(np.array([[3600, 32_400]]), abs=9)
+    assert not len(found(plug, "running", on_change=True, min_duration="9h"))
 
 
 @pytest.mark.parametrize("alias", [2.3, 3.7, 5.2])
@@ -122,7 +171,7 @@ def box(size, seconds):
         (sine(0.8, 20) * (TIMES > 30), {"preset": "activity"}, "min-size"),
         (box(0.7, 0.3), {"preset": "pulse"}, "min-size"),
         (box(0.7, 0.03), {"preset": "pulse"}, "min-size"),
-        (box(0.7, 20), {"preset": "pulse"}, "shape"),
+        (steps(6000, 3000, 1.2), {"preset": "pulse"}, "shape"),
         (box(5, 2), {"preset": "pulse"}, "max-duration"),
         (box(5, 0.3), {"preset": "gesture", "min_duration": "1s"}, "min-duration"),
         (box(5, 0.3), {"preset": "pulse", "min_duration": "600ms"}, "min-duration"),
@@ -130,12 +179,13 @@ def box(size, seconds):
     ],
 )
 def test_the_setting_that_is_blamed_for_no_segment_is_one_that_helps(along, settings, blamed, rng, caplog):
-    samples = accelerometer(along, rng)
+    samples = accelerometer(along, rng, sd=0.02)
     assert events_of(samples, **settings) == []
     assert re.search(r"no segment.*?--([\w-]+)", caplog.text)[1] == blamed
     if blamed == "shape":
-        cure = {"preset": "gesture", "min_size": 0.5}
+        cure = {"shape": "gesture"}
     else:
         nearest = float(re.search(r"the \w+est was (?:about )?([\d.]+)", caplog.text)[1])
-        cure = {blamed.replace("-", "_"): nearest * (1.1 if blamed == "max-duration" else 0.8)}
+        value = nearest * (1.1 if blamed == "max-duration" else 0.8)
+        cure = {blamed.replace("-", "_"): value if blamed == "min-size" else f"{value}s"}
     assert events_of(samples, **settings | cure) != []

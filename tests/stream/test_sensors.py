@@ -122,7 +122,7 @@ def test_the_opening_line_says_what_was_assumed(sensor, unit, settings, words, c
     [
         ("gesture", 3, 0.3, "under --min-size 6; the largest was about 2.9"),
         ("pulse", 8, 0.3, "under --min-size 12; the largest was about 8"),
-        ("pulse", 40, 1.5, "longer than --max-duration 0.8s; the shortest was 150 samples"),
+        ("pulse", 40, 1.5, "longer than --max-duration 0.8s; the shortest was 1.5s"),
         ("pulse", 40, 100, "no sharp edge out and back"),
         ("gesture", 0, 1, None),
     ],

@@ -47,7 +47,8 @@ def length_p_value(height: float, dimensions: float, freedom: float) -> float:
     square, mode = dimensions * height * height, dimensions - 1
     if square <= mode:
         return 1.0
-    return min(math.exp(0.5 * (_room(square, mode) - (freedom + mode) * math.log1p(square / freedom))), 1.0)
+    log_p = (_log_dimension_factor(square, mode) - (freedom + mode) * math.log1p(square / freedom)) / 2
+    return min(math.exp(log_p), 1.0)
 
 
 @entry_point
@@ -56,11 +57,11 @@ def length_for(p_value: float, dimensions: float, freedom: float) -> float:
     odds, mode = -2 * math.log(p_value), dimensions - 1
     square = odds + mode
     for _ in range(_ITERATIONS if mode > 0 else 1):
-        square = freedom * math.expm1((odds + _room(square, mode)) / (freedom + mode))
+        square = freedom * math.expm1((odds + _log_dimension_factor(square, mode)) / (freedom + mode))
     return math.sqrt(square / dimensions)
 
 
 @inlined
-def _room(square: float, mode: float) -> float:
+def _log_dimension_factor(square: float, mode: float) -> float:
     """Twice the logarithm of the factor by which further dimensions make a squared length likelier."""
     return mode * (1 + math.log(square / mode)) if mode > 0 else 0.0

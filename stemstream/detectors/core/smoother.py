@@ -38,7 +38,7 @@ class Smoother(NamedTuple):
     residual: Floats  # the sample less the value: all that is too fast for the kernel
 
 
-def bell(bandwidth: float) -> Kernel:
+def gaussian_kernel(bandwidth: float) -> Kernel:
     """On samples, its taps smooth them. On increments, they give the derivative."""
     edge = max(math.floor(CUT * bandwidth), 1) + 1
     return lopsided(1, bandwidth, edge, edge)
@@ -66,6 +66,7 @@ def white_gains(kernel: Kernel) -> tuple[float, float, float]:
 
 @inlined
 def newest(ring: Ring) -> int:
+    """The index of the newest sample in a smoother's ring."""
     index: int = ring.cursor[0].seen - 1 - DELAY
     return index
 
@@ -80,6 +81,15 @@ def first_centre(ring: Ring, smoother: Smoother) -> int:
     """The first that can be judged. By then the kernel has been full of real samples twice, as a velocity needs."""
     first: int = ring.cursor[0].origin + max(len(smoother.taps), _FEWEST) - len(smoother.taps) // 2
     return first
+
+
+@inlined
+def is_missing(ring: Ring) -> bool:
+    """Whether the latest sample had no value at all. What fills a hole says nothing of the noise."""
+    for channel in range(len(ring.guards)):  # noqa: SIM110 (numba has no generators)
+        if not ring.guards[channel].missing:
+            return False
+    return True
 
 
 @view
@@ -153,7 +163,9 @@ def _take(ring: Ring, smoother: Smoother, row: Floats) -> bool:
 
 @compiled
 def smooth(ring: Ring, smoother: Smoother, row: Floats) -> None:
-    is_outlier = _take(ring, smoother, row)
+    cursor, is_outlier = ring.cursor[0], _take(ring, smoother, row)
+    if cursor.origin == cursor.seen and is_missing(ring):  # The signal begins with its first value.
+        cursor.origin += 1
     slot, twin = turn_over(ring)
     bend = 0.0
     for channel in range(len(row)):
@@ -167,4 +179,5 @@ def smooth(ring: Ring, smoother: Smoother, row: Floats) -> None:
         smoother.velocity[channel] = value - smoother.value[channel]
         smoother.residual[channel] = sample(ring, centre(ring, smoother))[channel] - value
         smoother.value[channel] = value
-    gauge(smoother.jitter[0], math.sqrt(bend), length(smoother.value))
+    if not is_missing(ring):
+        gauge(smoother.jitter[0], math.sqrt(bend), length(smoother.value))

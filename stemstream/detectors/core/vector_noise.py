@@ -21,9 +21,9 @@ from .vectors import length
 
 LOOK = 2
 """Bandwidths in a look. The length of a Gaussian derivative has about one peak in each."""
-LEARNING = 10
-"""Looks of rest before anything is judged, if no least size says what is movement."""
 
+_YOUNG = 10
+"""Looks in which all of the rest is learned from, if no least size says what is movement."""
 _MEMORY = 100
 """Looks in the steady noise."""
 _RISE = 16
@@ -35,7 +35,7 @@ _OUTLIER = 3.0
 _NEGLIGIBLE = 0.1
 """Noise is taken to be at least this share of the least length. Less would make no difference to what is found."""
 _WHITE_FREEDOM = 16
-"""The degrees of freedom of a first estimate from the jitter."""
+"""The degrees of freedom of a first estimate from the jitter. It is trusted only if there is a least size."""
 _CLEAR = 6
 """A sensor's noise that is known to be under the least size is under it by this factor."""
 
@@ -44,14 +44,16 @@ _ESTIMATE = record(
     white_gain="f8",
     most_white="f8",
     least="f8",  # the least length of interest, or 0
-    rises="?",  # whether there is a floor
+    rises="?",  # whether the floor does; if not, it is the steady noise
+    follows_jitter="?",  # whether a signal that grows rough is only noisier
     looks="f8",  # that the steady noise is made of
     variance="f8",
     trusted="f8",  # the steady noise, but rising no faster than the floor, so that it cannot chase a movement
     recent="f8",  # the mean square length over the latest look
     rms="f8",  # of the steady noise
     floor="f8",
-    wait="f8",  # samples until the next three are worked out again
+    wait="f8",  # samples until the next four are reviewed
+    reviewed="f8",  # the root of the variance
     dimensions="f8",
     freedom="f8",
     needed="f8",  # the length of a discovery, over the noise
@@ -63,7 +65,14 @@ class Noise(NamedTuple):
     covariance: Floats
 
 
-def new_noise(plan: Plan, channels: int, white_gain: float, least: float, *, rises: bool) -> Noise:
+def learning_time(plan: Plan) -> int:
+    """Samples before the noise is well enough known for any but the largest movements to be found."""
+    return 0 if plan.min_size else round(_YOUNG * LOOK * float(plan.bandwidth))
+
+
+def new_noise(
+    plan: Plan, channels: int, white_gain: float, least: float, *, rises: bool, follows_jitter: bool = False
+) -> Noise:
     """`white_gain` is the kernel's sd in unit white noise."""
     estimate = records(
         _ESTIMATE,
@@ -72,7 +81,8 @@ def new_noise(plan: Plan, channels: int, white_gain: float, least: float, *, ris
         most_white=plan.min_size / _CLEAR if plan.above_noise else math.inf,
         least=least,
         rises=rises,
-        floor=least if rises else 0.0,
+        follows_jitter=follows_jitter or least == 0,
+        floor=least,
     )
     return Noise(estimate, np.zeros((channels, channels)))
 
@@ -92,35 +102,50 @@ def p_value(noise: Noise, size: float) -> float:
     return length_p_value(min(size / estimate.rms, LARGEST), estimate.dimensions, estimate.freedom)
 
 
+@inlined
+def is_plain(noise: Noise, size: float) -> bool:
+    """Whether anyone would see a peak of this length. If it gives no event, a warning should say why."""
+    plain: bool = size > 2 * threshold(noise)
+    return plain
+
+
 @compiled
 def follow(noise: Noise, vector: Floats, white_sd: float, rule: Record, at_rest: bool) -> float:
     """Take the kernel's next output, and return its length. `white_sd` is that of the samples, by their jitter."""
     estimate, size = noise.estimate[0], length(vector)
-    white = estimate.white_gain * min(white_sd, estimate.most_white)
+    white = estimate.white_gain * white_sd
     if estimate.looks == 0:
-        estimate.looks, estimate.variance, estimate.trusted, estimate.recent = 1, white * white, white, size * size
-    # With no least size, a signal that grows rough is only noisier, and the jitter shows that at once.
-    lowest = _NEGLIGIBLE * estimate.least if estimate.least > 0 else white
-    estimate.rms = max(math.sqrt(estimate.variance), lowest, 1 / LARGEST)
+        estimate.trusted = min(white, estimate.white_gain * estimate.most_white)
+        estimate.looks, estimate.variance, estimate.recent = 1, estimate.trusted * estimate.trusted, size * size
+    lowest = max(_NEGLIGIBLE * estimate.least, white if estimate.follows_jitter else 0.0, 1 / LARGEST)
+    estimate.wait -= 1
+    if estimate.wait <= 0:
+        _review(noise, rule)
+    estimate.rms = max(estimate.reviewed, lowest)
 
-    growth, learning = 1 + 1 / (_RISE * estimate.look), estimate.least == 0 and estimate.looks < LEARNING
-    estimate.trusted = estimate.rms if learning else min(estimate.rms, max(estimate.trusted * growth, lowest))
+    growth, young = 1 + 1 / (_RISE * estimate.look), estimate.least == 0 and estimate.looks < _YOUNG
+    estimate.trusted = estimate.rms if young else max(min(estimate.rms, estimate.trusted * growth), lowest)
     if estimate.rises:
         highest = max(estimate.floor, lowest) * growth
         # Cut down, or the floor would go on rising for long after a violent movement.
         counted = min(size, _ABOVE_FLOOR * highest)
         estimate.recent += (counted * counted - estimate.recent) / estimate.look
         estimate.floor = min(math.sqrt(estimate.recent), highest)
-
-    if learning or (at_rest and size < _OUTLIER * estimate.trusted):
+    else:
+        estimate.floor = estimate.rms
+    if at_rest and (young or size < _OUTLIER * estimate.trusted):
         _learn(noise, vector, size)
-    estimate.wait -= 1
-    if estimate.wait <= 0:
-        estimate.wait, estimate.dimensions = estimate.look, _dimensions(noise.covariance)
-        estimate.freedom = _WHITE_FREEDOM + estimate.looks * estimate.dimensions
-        needed = length_for(fdr.threshold(rule), estimate.dimensions, estimate.freedom)
-        estimate.needed = math.inf if learning else needed
     return size
+
+
+@inlined
+def _review(noise: Noise, rule: Record) -> None:
+    """Once a look. So a movement is judged against the noise from before it began."""
+    estimate = noise.estimate[0]
+    estimate.wait, estimate.reviewed = estimate.look, math.sqrt(estimate.variance)
+    estimate.dimensions = _dimensions(noise.covariance)
+    estimate.freedom = estimate.looks * estimate.dimensions + (_WHITE_FREEDOM if estimate.least > 0 else 0)
+    estimate.needed = length_for(fdr.threshold(rule), estimate.dimensions, estimate.freedom)
 
 
 @inlined

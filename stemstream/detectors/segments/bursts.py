@@ -8,13 +8,13 @@ from ..core.events import Change, Course, End, Progress, Start
 from ..core.levels import Levels
 from ..core.plan import Plan
 from . import machine
-from .machine import IDLE, QUIET
+from .machine import IDLE, LIMIT, QUIET
 
 _PROMPT = 32
 """Samples within which all but the faintest changes of a method that follows them are told. An end waits no longer."""
 
 _BURST = record(
-    heard="i8",  # the sample that brought the latest finding
+    told="i8",  # the sample that brought the latest finding
     moving="?",  # whether the latest change has yet to settle
     p_value="f8",  # of that change
 )
@@ -52,7 +52,7 @@ class Bursts:
             burst["moving"] = isinstance(found, Progress)
             if found.index > self._state["last"]:
                 events += self._add(found, int(self._state["last"]) + 1, plan.min_changes)
-        burst["heard"] = now
+        burst["told"] = now
         self._measure(now)
         return events
 
@@ -60,17 +60,21 @@ class Bursts:
         """All that was found up to and including sample `newest` has been taken."""
         if self._state["phase"] == IDLE:
             return []
-        heard, moving, _ = self._burst.item()
-        due = max(int(self._state["last"]) + self._patience, heard)
+        told, moving, _ = self._burst.item()
+        due = max(int(self._state["last"]) + self._patience, told)
         return machine.close(self._segment, QUIET, due) if not moving and newest >= due else []
 
     def _add(self, found: Course, start: int, changes: int) -> list[Start | End]:
+        events = []
+        if found.index > self._state["start"] + self._plan.max_duration:  # A burst is split between its changes.
+            events = machine.close(self._segment, LIMIT, found.detected_index)
         if self._state["phase"] == IDLE:
-            machine.begin(self._segment, start, self._levels.before(start))
+            before = self._levels.before(start)
+            machine.begin(self._segment, start, before, before)
         last = max(found.index, int(self._state["last"]))
         machine.extend(self._segment, last, changes, float(self._burst["p_value"][0]))
         edges = np.zeros(machine.MOST_EDGES, machine.EDGE)
-        return machine.events(edges[: machine.announce(self._segment, found.detected_index, edges)])
+        return events + machine.events(edges[: machine.announce(self._segment, found.detected_index, edges)])
 
     def _measure(self, now: int) -> None:
         after = self._levels.after(int(self._state["last"]), now)

@@ -49,10 +49,11 @@ def _follow(state: _State, row: Floats, now: int, edges: Array) -> float:
     if departure.off >= spell.proof:
         if not running:
             # Of all the samples that are older than the lag, only the first can still be dated.
-            is_first = spell.earliest == state.ring.cursor[0].origin
+            is_first = spell.earliest == state.ring.cursor[0].origin  # No segment has ended since the latest flush.
+            start = spell.earliest if is_first else now - spell.hold - departure.off
             for k in range(len(channels)):
                 state.scratch[k] = channels[k].level
-            machine.begin(segment, spell.earliest if is_first else now - spell.hold - departure.off, state.scratch)
+            machine.begin(segment, start, state.scratch, state.scratch)
         machine.extend(segment, now - departure.off, spell.proof, p)
         begin_again(rest, channels)
     elif distance > threshold:
@@ -60,7 +61,7 @@ def _follow(state: _State, row: Floats, now: int, edges: Array) -> float:
             from_the_first = now - spell.earliest == rest.count == FEWEST and departure.distance > threshold
             for k in range(len(channels)):
                 state.scratch[k] = resting(rest, channels[k])
-            machine.begin(segment, spell.earliest if from_the_first else now, state.scratch)
+            machine.begin(segment, spell.earliest if from_the_first else now, state.scratch, state.scratch)
         machine.extend(segment, now, 1 if fresh else 0, p)
     else:
         # A machine's bursts add up to a proof. The noise's own outliers must come in a row.

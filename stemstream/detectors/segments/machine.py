@@ -7,7 +7,8 @@ Invariants:
 - Starts and ends alternate, and segments do not overlap.
 - A segment is announced once it has `proof` pieces of evidence and has lasted `min_duration`. Until then it is pending.
 - It is over when `hold` samples have passed since its last.
-- One that outlasts `max_duration` ends with "limit", and the next starts on the following sample.
+- One that outlasts `max_duration` is split: it ends with "limit", and the next starts on the following sample.
+  The split is dated at most `hold` before it is announced, so it can come later than `max_duration`.
 """
 
 import math
@@ -52,11 +53,13 @@ class Segment(NamedTuple):
     state: Array
     before: Floats  # the level
     after: Floats
+    reference: Floats  # from which the peak is measured; a split does not move it
 
 
 def new_segment(plan: Plan, channels: int, proof: int = 1) -> Segment:
     lengths = {"min_duration": plan.min_duration, "max_duration": plan.max_duration, "hold": plan.hold}
-    return Segment(records(_STATE, proof=proof, longest=-1, **lengths), np.zeros(channels), np.zeros(channels))
+    state = records(_STATE, proof=proof, longest=-1, **lengths)
+    return Segment(state, before=np.zeros(channels), after=np.zeros(channels), reference=np.zeros(channels))
 
 
 def wait_to_announce(plan: Plan) -> int:
@@ -72,13 +75,14 @@ def is_proven(segment: Segment) -> bool:
 
 
 @entry_point
-def begin(segment: Segment, start: int, before: Floats) -> None:
+def begin(segment: Segment, start: int, before: Floats, reference: Floats) -> None:
     """A pending segment is replaced."""
     state = segment.state[0]
     state.phase, state.evidence, state.p_value, state.peak = PENDING, 0, 1.0, 0.0
     state.start = state.last = max(start, state.earliest)
     copy(before, segment.before)
     copy(before, segment.after)
+    copy(reference, segment.reference)
 
 
 @entry_point
@@ -96,7 +100,7 @@ def measure(segment: Segment, values: Floats, level: Floats) -> None:
     state = segment.state[0]
     squares = 0.0
     for channel in range(len(values)):
-        move = values[channel] - segment.before[channel]
+        move = values[channel] - segment.reference[channel]
         if not math.isnan(move):
             squares += move * move
     state.peak = max(state.peak, math.sqrt(squares))
@@ -118,15 +122,17 @@ def announce(segment: Segment, detected: int, edges: Array) -> int:
     """Write the start if it is due, and the split of a segment that is too long. Return the number of edges."""
     state, found = segment.state[0], 0
     if state.phase == PENDING and is_proven(segment) and state.last - state.start >= state.min_duration:
-        state.phase, found = OPEN, 1
+        state.phase = OPEN
         _write(segment, edges[0], START, state.start, detected)
+        found = 1
     if state.phase == OPEN and state.last > state.start + state.max_duration:
         # A start that was announced long after it happened must not date this end as far back.
         state.start = max(state.start + state.max_duration + 1, min(detected - state.hold, state.last))
         _write(segment, edges[found], LIMIT, state.start - 1, detected)
         _write(segment, edges[found + 1], START, state.start, detected)
         copy(segment.after, segment.before)
-        state.peak, found = 0.0, found + 2
+        state.peak = 0.0
+        found += 2
     return found
 
 
@@ -136,8 +142,10 @@ def finish(segment: Segment, code: int, detected: int, edge: Any) -> int:
     state = segment.state[0]
     state.most_evidence = max(state.most_evidence, state.evidence)
     if is_proven(segment):
-        state.earliest, state.longest = state.last + 1, max(state.longest, state.last - state.start)
-    was_open, state.phase = state.phase == OPEN, IDLE
+        state.earliest = state.last + 1
+        state.longest = max(state.longest, state.last - state.start)
+    was_open = state.phase == OPEN
+    state.phase = IDLE
     if not was_open:
         return 0
     _write(segment, edge, code, state.last, detected)

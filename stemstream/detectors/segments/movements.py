@@ -17,16 +17,19 @@ import numpy as np
 
 from ..core import fdr
 from ..core.compiled import Array, Floats, compiled, entry_point, inlined, record, records
+from ..core.events import End, Start
+from ..core.guard import LARGEST
 from ..core.plan import Plan
 from ..core.ring import Ring
 from ..core.smoother import (
     DELAY,
     Smoother,
     average,
-    bell,
     best_step,
     centre,
     first_centre,
+    gaussian_kernel,
+    is_missing,
     new_smoother,
     newest,
     sample,
@@ -35,8 +38,8 @@ from ..core.smoother import (
     white_gains,
     white_sd,
 )
-from ..core.vector_noise import LEARNING, LOOK, Noise, follow, new_noise, p_value, threshold
-from ..core.vectors import distance, length
+from ..core.vector_noise import LOOK, Noise, follow, is_plain, learning_time, new_noise, p_value, threshold
+from ..core.vectors import copy, distance, length
 from . import machine
 from .machine import IDLE, Segment, SegmentEngine
 
@@ -47,15 +50,15 @@ _RUN_UP = 16
 _SLOWEST = _WIDTH / _RUN_UP
 """So the least speed is this share of `min_size`. A sample that is nearer than that to a level is at rest."""
 _CARRY_ON = 0.5
-"""The share of the speed that starts a segment which keeps one going."""
+"""It takes this share of what starts a segment to keep one going."""
 _TOP_SHARE = 1 / 6
 """Under this share of its own top speed, a movement is over. The rest is the body settling."""
 _ABRUPT = 3
 """An edge is abrupt if the samples get this many times further from the rest than those at rest may be."""
+_QUICK = 8
+"""The energy of a vibration falls this many times as fast as it rises."""
 _BIAS_MEMORY = 200
 """Bandwidths over which a gyroscope's bias is learned."""
-_PLAIN = 2
-"""A speed of this many times the threshold is plain to the eye."""
 _AMPLITUDE = math.sqrt(2)
 """Of a sine, over its rms."""
 
@@ -64,8 +67,10 @@ _MOVEMENT = record(
     resting="f8",  # NaN if any steady value is rest
     bandwidth="f8",
     reach="i8",
-    lasting="?",
-    energy="f8",  # the recent mean square of the residual
+    lasting="?",  # whether it may last or vibrate, as a gesture may not
+    bias_samples="f8",  # that the bias is the mean of
+    energy="f8",  # the mean square of the residual over a bandwidth
+    quick_energy="f8",
     power="f8",  # the segment's recent mean square speed
     top="f8",  # its top speed, by that mean
     moved="i8",  # the latest sample that kept it going
@@ -90,7 +95,7 @@ class _State(NamedTuple):
 
 
 @inlined
-def _speed(state: _State, at_rest: bool) -> float:
+def _speed(state: _State, learns: bool) -> float:
     movement, smoother = state.movement[0], state.smoother
     if math.isnan(movement.resting):
         for channel in range(len(state.velocity)):
@@ -98,19 +103,22 @@ def _speed(state: _State, at_rest: bool) -> float:
     else:
         for channel in range(len(state.velocity)):
             state.velocity[channel] = smoother.value[channel] - movement.resting - state.bias[channel]
-        if length(state.velocity) < movement.min_size or at_rest:
+        is_steady = length(smoother.velocity) * _RUN_UP * movement.bandwidth < movement.min_size
+        if is_steady and length(state.velocity) < movement.min_size:
+            movement.bias_samples = min(movement.bias_samples + 1, _BIAS_MEMORY * movement.bandwidth)
             for channel in range(len(state.velocity)):
-                state.bias[channel] += state.velocity[channel] / (_BIAS_MEMORY * movement.bandwidth)
-    return follow(state.speed_noise, state.velocity, white_sd(smoother), state.rule[0], at_rest)
+                state.bias[channel] += state.velocity[channel] / movement.bias_samples
+    return follow(state.speed_noise, state.velocity, white_sd(smoother), state.rule[0], learns)
 
 
 @inlined
-def _vibration(state: _State, at_rest: bool) -> float:
-    """The residual's recent rms. It is no more than the present residual, so that it stops when the vibration does."""
+def _vibration(state: _State, learns: bool) -> float:
+    """The residual's recent rms. It is slow to rise, so that a knock is none, and quick to fall."""
     movement, smoother = state.movement[0], state.smoother
-    size = follow(state.residual_noise, smoother.residual, white_sd(smoother), state.rule[0], at_rest)
+    size = follow(state.residual_noise, smoother.residual, white_sd(smoother), state.rule[0], learns)
     movement.energy += (size * size - movement.energy) / max(movement.bandwidth, 1)
-    return min(math.sqrt(movement.energy), size)
+    movement.quick_energy += (size * size - movement.quick_energy) / max(movement.bandwidth / _QUICK, 1)
+    return math.sqrt(min(movement.energy, movement.quick_energy))
 
 
 @compiled
@@ -126,7 +134,7 @@ def _place(state: _State, edge: int, way: int) -> int:
     spread = average(ring, min(edge, outer), max(edge, outer), state.level)
     if outer == edge:  # No rest is in view.
         return edge
-    near = max(2 * spread, _SLOWEST * movement.min_size)
+    near = max(2 * spread, _SLOWEST * movement.min_size, 1 / LARGEST)
     placed, evidence, farthest = edge, 0.0, 0.0
     for step in range(1, min(movement.reach + 1, last - edge if way > 0 else edge - first) + 1):
         away = distance(sample(ring, edge + way * step), state.level)
@@ -172,24 +180,27 @@ def _onset(state: _State, now: int) -> int:
 def _try_to_begin(state: _State, now: int, speed: float, vibration: float) -> None:
     """The speed or the vibration is a discovery. Begin a segment if it is large enough too."""
     ring, movement, smoother = state.ring, state.movement[0], state.smoother
-    start = _place(state, _onset(state, now), 1)
+    start, reference = _place(state, _onset(state, now), 1), state.scratch[0]
     if math.isnan(movement.resting):
         size = min(distance(smoother.value, state.level), speed / _SLOWEST)
+        copy(state.level, reference)
     else:
-        size, state.level[:] = speed, movement.resting
+        size = speed
+        reference[:] = movement.resting
     noise, height = state.speed_noise, speed
     if vibration > threshold(state.residual_noise) and (speed <= threshold(noise) or _AMPLITUDE * vibration > size):
         noise, height, size = state.residual_noise, vibration, _AMPLITUDE * vibration
     if size < movement.min_size:
-        if height > _PLAIN * threshold(noise):
+        if is_plain(noise, height):
             movement.nearest = max(movement.nearest, size)
         return
 
     p = p_value(noise, height)
     fdr.count(state.rule[0], p, 1.0)
-    machine.begin(state.segment, start, state.level)
+    machine.begin(state.segment, start, state.level, reference)
     machine.extend(state.segment, start, 1, p)
-    movement.power, movement.top, movement.moved = 0.0, 0.0, max(now, start)
+    movement.power = movement.top = 0.0
+    movement.moved = max(now, start)
     for index in range(start, now):
         machine.measure(state.segment, sample(ring, index), smoother.value)
 
@@ -212,11 +223,9 @@ def _carry_on(state: _State, now: int, strength: float) -> int:
         return now
     machine.measure(segment, sample(ring, now), state.smoother.value)
     last: int = now - movement.reach - 1  # The end may yet be placed that far back.
-    if ring.cursor[0].seen > ring.cursor[0].end:  # The input ends here, and so does a movement that has not stopped.
-        last = _place(state, now, -1)
-        last = last if last < now else newest(ring)
-        for index in range(now, newest(ring) + 1):
-            machine.measure(segment, sample(ring, index), sample(ring, index))
+    if now == ring.cursor[0].end - 1:  # The input ends in mid-movement.
+        last = now
+        machine.measure(segment, sample(ring, now), sample(ring, now))
     machine.extend(segment, last, 0, 1.0)
     return last
 
@@ -225,8 +234,9 @@ def _carry_on(state: _State, now: int, strength: float) -> int:
 def _judge(state: _State, now: int) -> float:
     """Begin a segment if one is due, and return the strength of the movement."""
     movement, at_rest = state.movement[0], state.segment.state[0].phase == IDLE
-    speed = _speed(state, at_rest)
-    vibration = _vibration(state, at_rest) if movement.lasting else 0.0
+    learns = at_rest and not is_missing(state.ring)
+    speed = _speed(state, learns)
+    vibration = _vibration(state, learns) if movement.lasting else 0.0
     least = _SLOWEST * movement.min_size
     speed_score = speed / max(threshold(state.speed_noise), least)
     vibration_score = vibration / max(threshold(state.residual_noise), least) if movement.lasting else 0.0
@@ -267,9 +277,9 @@ class Movements(SegmentEngine):
     def __init__(self, plan: Plan) -> None:
         super().__init__()
         bandwidth = float(plan.bandwidth)
-        self._plan, self._kernel, self._run_up = plan, bell(bandwidth), round(_RUN_UP * bandwidth)
+        self._plan, self._kernel, self._run_up = plan, gaussian_kernel(bandwidth), round(_RUN_UP * bandwidth)
         self.delay = self._kernel.reach + DELAY
-        self.warm_up = warm_up(self._kernel) + (0 if plan.min_size else round(LEARNING * LOOK * bandwidth))
+        self.warm_up = warm_up(self._kernel) + learning_time(plan)
         self.lag = plan.hold + machine.wait_to_announce(plan) + self._run_up + self.delay + warm_up(self._kernel)
 
     def _new_state(self, channels: int) -> _State:
@@ -285,6 +295,7 @@ class Movements(SegmentEngine):
             bandwidth=kernel.bandwidth,
             reach=kernel.reach,
             lasting=lasting,
+            bias_samples=_WIDTH * kernel.bandwidth,
         )
         return _State(
             ring,
@@ -302,7 +313,11 @@ class Movements(SegmentEngine):
         )
 
     def _padding(self) -> int:
-        return DELAY
+        return self.delay
+
+    def _forget_signal(self) -> list[Start | End]:
+        self._state.movement["energy"] = self._state.movement["quick_energy"] = 0
+        return super()._forget_signal()
 
     def _nearest_miss(self) -> tuple[str, float] | None:
         nearest = float(self._state.movement["nearest"][0])

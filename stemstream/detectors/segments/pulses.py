@@ -1,14 +1,15 @@
 """Brief sharp excursions on top of slower movement.
 
-An edge is a peak of speed. A pulse is two edges of like speed that point opposite ways once the movement just outside
+A flank is a peak of speed. A pulse is two flanks of like speed that point opposite ways once the movement just outside
 the pair is taken off. Slow movement cancels in that difference, and a lone jump has no partner. A tap is a pulse too
-short for the kernel to part its edges, and shows in what the kernel removes.
+short for the kernel to part its flanks, and shows in what the kernel removes.
 
 A pulse is known only when it has come back, so its start and its end are announced together.
 """
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from ..core.smoother import (
     average,
     centre,
     first_centre,
+    is_missing,
     new_smoother,
     sample,
     smooth,
@@ -32,23 +34,23 @@ from ..core.smoother import (
     white_gains,
     white_sd,
 )
-from ..core.vector_noise import LEARNING, LOOK, Noise, follow, new_noise, p_value, threshold
+from ..core.vector_noise import Noise, follow, is_plain, learning_time, new_noise, p_value, threshold
 from ..core.vectors import copy, distance, length
 from . import machine
 from .machine import Segment, SegmentEngine
 
 _OUTSIDE = 3.5
-"""Bandwidths from an edge at which the background movement is read."""
+"""Bandwidths from a flank at which the background movement is read."""
 _MARGIN = 1.5
-"""Bandwidths from the middle of an edge to its foot, which is where a pulse starts or ends."""
+"""Bandwidths from the middle of a flank to its foot, which is where a pulse starts or ends."""
 _ALIGNED = 0.92
 """The least cosine between the way out and the way back."""
 _LOPSIDED = 2.2
-"""The most by which one edge may be faster than the other."""
+"""The most by which one flank may be faster than the other."""
 _WAITING = 6
-"""Edges that wait for a partner at once. A bounce or a tremor makes a few within one pulse."""
-_PLAIN = 2
-"""An edge of this many times the threshold is plain to the eye."""
+"""Flanks that wait for a partner at once. A bounce or a tremor makes a few within one pulse."""
+_QUIET = 0.25
+"""This share of a pulse's size counts as rest."""
 
 _PULSE = record(
     min_size="f8",
@@ -56,11 +58,12 @@ _PULSE = record(
     outside="i8",
     margin="i8",
     step_response="f8",
-    sharpest="f8",  # of the plain edges so far
+    ringing="i8",  # the sample up to which the latest pulse may still be dying away
+    sharpest="f8",  # of the plain flanks so far that were large enough
     largest="f8",  # of the plain pulses that were too small
     shortest="i8",  # of the pulses that took too long
 )
-_EDGE = record(waiting="?", index="i8", speed="f8", size="f8", p_value="f8")
+_FLANK = record(waiting="?", index="i8", speed="f8", size="f8", p_value="f8")
 
 
 class _State(NamedTuple):
@@ -73,10 +76,11 @@ class _State(NamedTuple):
     pulse: Array
     velocities: Floats  # a ring with the sample under judgement in its middle
     residuals: Floats  # the same, of lengths
-    edges: Array
-    headings: Floats  # of each edge, less the movement before it
+    flanks: Array
+    headings: Floats  # of each flank, less the movement before it
     befores: Floats  # the level before each
     farthest: Floats  # the sample since then that is farthest from that level
+    tap: Floats  # the same two, of a tap
     scratch: Floats
 
 
@@ -88,7 +92,7 @@ def _velocity(state: _State, index: int) -> Floats:
 
 @compiled
 def _heading(state: _State, now: int, side: int, heading: Floats) -> float:
-    """Put the edge's velocity, less the movement before (-1) or after (1) it, in `heading`.
+    """Put the flank's velocity, less the movement before (-1) or after (1) it, in `heading`.
 
     Return the size of the jump that is as sharp, or zero if that movement is the faster.
     """
@@ -102,68 +106,74 @@ def _heading(state: _State, now: int, side: int, heading: Floats) -> float:
 @compiled
 def _emit(state: _State, first: int, last: int, now: int, before: Floats, farthest: Floats, p: float) -> None:
     pulse = state.pulse[0]
-    machine.begin(state.segment, first, before)
+    machine.begin(state.segment, first, before, before)
     machine.extend(state.segment, last, 1, p)
     average(state.ring, min(last + 1, now + pulse.outside), now + pulse.outside, state.scratch)
     machine.measure(state.segment, farthest, state.scratch)
+    pulse.ringing = last + pulse.outside - pulse.margin
     for k in range(_WAITING):
-        state.edges[k].waiting = False
+        state.flanks[k].waiting = False
 
 
 @inlined
 def _partner(state: _State, now: int, speed: float) -> int:
-    """The sharpest waiting edge that the present one undoes, or -1."""
+    """The sharpest waiting flank that the present one undoes, or -1."""
     pulse, back, best = state.pulse[0], state.scratch, -1
     size = _heading(state, now, 1, back)
     for k in range(_WAITING):
-        edge, along = state.edges[k], 0.0
-        if not edge.waiting or size == 0 or max(speed, edge.speed) > _LOPSIDED * min(speed, edge.speed):
+        flank, along = state.flanks[k], 0.0
+        if not flank.waiting or size == 0 or max(speed, flank.speed) > _LOPSIDED * min(speed, flank.speed):
             continue
         for channel in range(len(back)):
             along -= state.headings[k, channel] * back[channel]
         if along < _ALIGNED * length(state.headings[k]) * length(back):
             continue
-        large, brief = min(size, edge.size) >= pulse.min_size, now - edge.index <= pulse.max_duration
-        if large and brief and (best < 0 or edge.size > state.edges[best].size):
+        large, brief = min(size, flank.size) >= pulse.min_size, now - flank.index <= pulse.max_duration
+        if large and brief and (best < 0 or flank.size > state.flanks[best].size):
             best = k
-        elif large and not brief:
-            pulse.shortest = min(pulse.shortest, now - edge.index)
-        elif brief and min(speed, edge.speed) > _PLAIN * threshold(state.speed_noise):
-            pulse.largest = max(pulse.largest, min(size, edge.size))
+        if not is_plain(state.speed_noise, min(speed, flank.speed)):
+            continue
+        if large and not brief:
+            pulse.shortest = min(pulse.shortest, now - flank.index)
+        elif brief and not large:
+            pulse.largest = max(pulse.largest, min(size, flank.size))
     return best
 
 
 @inlined
 def _keep_waiting(state: _State, now: int, speed: float, p: float) -> None:
-    """The edge takes the place of one that is too old for a pulse, or else of the smallest."""
-    pulse, slot, least = state.pulse[0], 0, math.inf
+    """The flank takes a free place, or that of one too old for a pulse, or else that of a smaller one."""
+    pulse, slot, lowest = state.pulse[0], 0, (True, True, math.inf)
     for k in range(_WAITING):
-        edge = state.edges[k]
-        worth = edge.size if now - edge.index <= pulse.max_duration else -1 / (1 + edge.size)
-        worth = worth if edge.waiting else -math.inf
-        if worth < least:
-            slot, least = k, worth
+        flank = state.flanks[k]
+        rank = (flank.waiting, now - flank.index <= pulse.max_duration, flank.size)
+        if rank < lowest:
+            slot, lowest = k, rank
     size = _heading(state, now, -1, state.scratch)
-    if size > max(least, 0):
-        edge = state.edges[slot]
-        edge.waiting, edge.index, edge.speed, edge.size, edge.p_value = True, now, speed, size, p
+    if size > 0 and (True, True, size) > lowest:
+        flank = state.flanks[slot]
+        flank.waiting, flank.index, flank.speed, flank.size, flank.p_value = True, now, speed, size, p
         copy(state.scratch, state.headings[slot])
         average(state.ring, now - pulse.outside, now - pulse.margin - 1, state.befores[slot])
         copy(sample(state.ring, now), state.farthest[slot])
-    if speed > _PLAIN * threshold(state.speed_noise):
+    if is_plain(state.speed_noise, speed) and size >= pulse.min_size:
         pulse.sharpest = max(pulse.sharpest, size)
 
 
 @compiled
-def _judge_edge(state: _State, now: int, speed: float) -> None:
+def _judge_flank(state: _State, now: int, speed: float) -> None:
     pulse, rule, p = state.pulse[0], state.rule[0], p_value(state.speed_noise, speed)
-    if p > rule.alpha or math.isinf(threshold(state.speed_noise)):
+    if p > rule.alpha or speed < threshold(state.speed_noise) / 2:
         fdr.count_null(rule, 1.0)
         return
+    if now < pulse.ringing:
+        if speed > _QUIET * pulse.min_size * pulse.step_response:
+            pulse.ringing = now + pulse.outside
+        return
     k = _partner(state, now, speed)
-    p_both = max(p, state.edges[k].p_value)
+    p_both = max(p, state.flanks[k].p_value)
     if k >= 0 and fdr.discover(rule, p_both):
-        first = state.edges[k].index - pulse.margin
+        first = state.flanks[k].index - pulse.margin
         _emit(state, first, now + pulse.margin, now, state.befores[k], state.farthest[k], p_both)
     else:
         _keep_waiting(state, now, speed, p)
@@ -171,14 +181,15 @@ def _judge_edge(state: _State, now: int, speed: float) -> None:
 
 @compiled
 def _judge_tap(state: _State, now: int, residual: float) -> bool:
-    """A tap stands out from the samples on both sides, which agree, and the kernel removes most of it."""
+    """A tap comes out of rest and returns to it, and the kernel removes most of it."""
     ring, pulse = state.ring, state.pulse[0]
-    before, after = sample(ring, now - pulse.outside), sample(ring, now + pulse.outside)
+    before, after = state.tap[0], sample(ring, now + pulse.outside)
+    spread = average(ring, now - 2 * pulse.outside, now - pulse.outside, before)
     size = min(distance(sample(ring, now), before), distance(sample(ring, now), after))
-    if max(distance(before, after), size - residual) > size / 2:
+    if max(distance(before, after), size - residual) > size / 2 or spread > _QUIET * size:
         return False
     if size < pulse.min_size:
-        pulse.largest = max(pulse.largest, size if residual > _PLAIN * threshold(state.residual_noise) else 0.0)
+        pulse.largest = max(pulse.largest, size if is_plain(state.residual_noise, residual) else 0.0)
         return False
     # A residual has a peak at nearly every sample, where the speed has one a look.
     p = min(p_value(state.residual_noise, residual) * pulse.outside, 1.0)
@@ -187,13 +198,12 @@ def _judge_tap(state: _State, now: int, residual: float) -> bool:
     first = last = top = now
     for index in range(now - pulse.outside + 1, now + pulse.outside):
         away = distance(sample(ring, index), before)
-        if min(away, distance(sample(ring, index), after)) > size / 4:
+        if min(away, distance(sample(ring, index), after)) > _QUIET * size:
             first, last = min(first, index), max(last, index)
         if away > distance(sample(ring, top), before):
             top = index
-    copy(before, state.befores[0])
-    copy(sample(ring, top), state.farthest[0])
-    _emit(state, first, last, now, state.befores[0], state.farthest[0], p)
+    copy(sample(ring, top), state.tap[1])
+    _emit(state, first, last, now, before, state.tap[1], p)
     return True
 
 
@@ -203,14 +213,13 @@ def _judge(state: _State, now: int) -> None:
     pulse, here = state.pulse[0], sample(state.ring, now)
     for k in range(_WAITING):
         before = state.befores[k]
-        if state.edges[k].waiting and distance(here, before) > distance(state.farthest[k], before):
+        if state.flanks[k].waiting and distance(here, before) > distance(state.farthest[k], before):
             copy(here, state.farthest[k])
-    since_last = now - state.segment.state[0].earliest
     residual, speed = state.residuals[now % len(state.residuals)], length(_velocity(state, now))
-    if since_last >= pulse.outside and residual > threshold(state.residual_noise) and _judge_tap(state, now, residual):
+    if now >= pulse.ringing and residual > threshold(state.residual_noise) and _judge_tap(state, now, residual):
         return
-    if since_last >= 0 and length(_velocity(state, now - 1)) < speed >= length(_velocity(state, now + 1)):
-        _judge_edge(state, now, speed)
+    if length(_velocity(state, now - 1)) < speed >= length(_velocity(state, now + 1)):
+        _judge_flank(state, now, speed)
 
 
 @entry_point
@@ -221,8 +230,8 @@ def _advance(state: _State, rows: Floats, edges: Array, trace: Floats) -> tuple[
         speed, found = 0.0, 0
         if centre(ring, smoother) >= first_centre(ring, smoother):
             latest, white = centre(ring, smoother), white_sd(smoother)
-            speed = follow(state.speed_noise, smoother.velocity, white, rule, True)
-            residual = follow(state.residual_noise, smoother.residual, white, rule, True)
+            speed = follow(state.speed_noise, smoother.velocity, white, rule, not is_missing(ring))
+            residual = follow(state.residual_noise, smoother.residual, white, rule, not is_missing(ring))
             copy(smoother.velocity, _velocity(state, latest))
             state.residuals[latest % len(state.residuals)] = residual
             _judge(state, latest - outside)
@@ -244,29 +253,31 @@ class Pulses(SegmentEngine):
         self._plan, self._kernel = plan, first_derivative(bandwidth)
         self._outside, self._margin = max(round(_OUTSIDE * bandwidth), 2), round(_MARGIN * bandwidth)
         self.delay = self._kernel.reach + DELAY
-        self.warm_up = warm_up(self._kernel) + (0 if plan.min_size else round(LEARNING * LOOK * bandwidth))
+        self.warm_up = warm_up(self._kernel) + learning_time(plan)
         self.lag = self._padding() + plan.max_duration + self._outside
 
     def _new_state(self, channels: int) -> _State:
         plan, kernel, outside = self._plan, self._kernel, self._outside
-        ring, smoother = new_smoother(kernel, channels, 2 * outside)
+        ring, smoother = new_smoother(kernel, channels, 3 * outside)
         _, velocity_gain, residual_gain = white_gains(kernel)
+        noise = partial(new_noise, plan, channels, rises=True, follows_jitter=True)
         limits = {"min_size": plan.min_size, "max_duration": plan.max_duration, "step_response": kernel.step_response}
         return _State(
             ring,
             smoother,
-            speed_noise=new_noise(plan, channels, velocity_gain, plan.min_size * kernel.step_response / 4, rises=False),
-            residual_noise=new_noise(plan, channels, residual_gain, plan.min_size / 4, rises=True),
+            speed_noise=noise(velocity_gain, _QUIET * plan.min_size * kernel.step_response),
+            residual_noise=noise(residual_gain, _QUIET * plan.min_size),
             rule=fdr.new_rule(plan.alpha),
             # A pulse is whole when it is found, so it is neither waited for nor split.
             segment=machine.new_segment(replace(plan, hold=0, max_duration=NEVER // 2), channels),
             pulse=records(_PULSE, outside=outside, margin=self._margin, shortest=NEVER, **limits),
             velocities=np.zeros((2 * outside + 1, channels)),
             residuals=np.zeros(2 * outside + 1),
-            edges=records(_EDGE, _WAITING),
+            flanks=records(_FLANK, _WAITING),
             headings=np.zeros((_WAITING, channels)),
             befores=np.zeros((_WAITING, channels)),
             farthest=np.zeros((_WAITING, channels)),
+            tap=np.zeros((2, channels)),
             scratch=np.zeros(channels),
         )
 
@@ -275,7 +286,7 @@ class Pulses(SegmentEngine):
 
     def _forget_signal(self) -> list[Start | End]:
         self._state.velocities[:] = self._state.residuals[:] = 0
-        self._state.edges["waiting"] = False
+        self._state.flanks["waiting"] = False
         return super()._forget_signal()
 
     def _nearest_miss(self) -> tuple[str, float] | None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stemstream.detectors.core.peaks import length_for, length_p_value
-from stemstream.detectors.core.smoother import bell
+from stemstream.detectors.core.smoother import gaussian_kernel
 from stemstream.detectors.core.vector_noise import LOOK
 
 
@@ -12,7 +12,8 @@ from stemstream.detectors.core.vector_noise import LOOK
 def test_the_p_value_of_a_length_gives_the_share_of_looks_that_cross_it(sds, rng):
     bandwidth, variances = 5, np.square(sds)
     speeds = np.linalg.norm(
-        [np.convolve(rng.normal(0, sd, 2_000_000), bell(bandwidth).on_samples, "valid") for sd in sds], axis=0
+        [np.convolve(rng.normal(0, sd, 2_000_000), gaussian_kernel(bandwidth).on_samples, "valid") for sd in sds],
+        axis=0,
     )
     heights = speeds / np.sqrt(np.mean(speeds**2))
     needed = length_for(0.003, variances.sum() ** 2 / (variances**2).sum(), 1e9)

@@ -77,3 +77,17 @@ def test_alpha_bounds_the_false_share_of_faint_segments(alpha, rng):
     values = steps(200_000, truth, 2 * zigzag(len(truth))) + rng.normal(size=200_000)
     false, power = rates(run(Segmenter(alpha=alpha), values)[::2], truth, 10)
     assert false <= alpha and power > 0.9
+
+
+@pytest.mark.parametrize("at", [80, 120, 500])
+@pytest.mark.parametrize("sd", [0, 0.1])
+def test_a_plain_step_is_found_however_early_and_clean(at, sd, rng):
+    start, end = run(Segmenter(), steps(1000, at, 10) + rng.normal(0, sd, 1000))
+    assert (start.index, end.index, end.size) == pytest.approx((at, at, 10), abs=1)
+
+
+@pytest.mark.parametrize("hole", [slice(0, 500), slice(500, 3000)])
+def test_missing_values_are_not_taken_for_quiet(hole, rng):
+    values = rng.normal(size=(50, 3500))
+    values[:, hole] = np.nan
+    assert sum(len(edges(each)) for each in values) <= 8

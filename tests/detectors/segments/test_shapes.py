@@ -29,6 +29,7 @@ SETTINGS = st.fixed_dictionaries(
 @pytest.mark.parametrize("shape", ["movement", "gesture", "pulse", "departure"])
 @given(st.lists(st.tuples(NUMBERS, st.integers(1, 60)), min_size=1, max_size=20), SETTINGS, st.integers(0, 600))
 def test_starts_and_ends_alternate_in_order_and_in_time(shape, levels, settings, cut):
+    settings["min_duration"] = min(settings["min_duration"], settings["max_duration"])
     values, segmenter = np.repeat(*zip(*levels, strict=True)), Segmenter(shape=shape, **settings)
     events = [e for part in np.split(values, [cut]) for e in segmenter.update_many(part) + segmenter.flush()]
     assert [type(event) for event in events] == [Start, End] * (len(events) // 2)
@@ -86,3 +87,14 @@ def test_turning_the_sensor_changes_no_edge_and_no_p_value(shape, rng):
     assert [(e.index, e.detected_index) for e in plain] == [(e.index, e.detected_index) for e in turned] != []
     assert [start.p_value for start in plain[::2]] == pytest.approx([start.p_value for start in turned[::2]], rel=1e-4)
     assert [end.peak for end in plain[1::2]] == pytest.approx([end.peak for end in turned[1::2]])
+
+
+@pytest.mark.parametrize(("shape", "resting"), [("movement", 0), ("departure", None)])
+def test_a_split_does_not_move_what_the_peak_is_measured_from(shape, resting, rng):
+    ends = run(segmenter(shape, resting=resting), boxes([500], rng))[1::2]
+    assert [end.peak for end in ends] == pytest.approx([30] * 3, abs=0.5)
+
+
+def test_the_least_duration_cannot_be_over_the_longest():
+    with pytest.raises(ValueError, match="min_duration must be at most max_duration, 200, got 201"):
+        segmenter("gesture", min_duration=201)
