@@ -38,13 +38,16 @@ def gestures():
             Trial(phone.batch(), np.array(phone.gestures), 0.4),
             Settings(**{"bandwidth": bandwidth} if bandwidth else {}),
         )
-        facts = trial.score(trial.events(settings, Tally(quiet=True)))
+        events = trial.events(settings, Tally(quiet=True))
+        facts, pairs = trial.score(events), match([start.time for start in events[::2]], trial.labels[:, 0], 0.4)
+        end_delays = [trial.batch.times[events[2 * i + 1].detected_index] - trial.labels[j, 1] for i, j in pairs]
         name = f"{rate} Hz" + ", `--bandwidth auto`" * bool(bandwidth)
         yield [
             name,
             facts["precision"],
             facts["recall"],
             *(1000 * facts[key] for key in ("start_error", "end_error", "delay")),
+            1000 * np.median(end_delays),
         ]
 
 
@@ -102,7 +105,9 @@ def main():
     if not given.floors:
         table("False alarms per 100,000 samples of noise", ["", *NOISES], false_alarms())
         errors = ["Start error, ms", "End error, ms"]
-        table("Simulated gestures", ["", "Precision", "Recall", *errors, "Delay, ms"], gestures())
+        table(
+            "Simulated gestures", ["", "Precision", "Recall", *errors, "Start delay, ms", "End delay, ms"], gestures()
+        )
         table("A simulated wrist", ["Gestures", "Sensor", "F1", "Rolling sd", *errors, "Clips"], wrists())
         table("Simulated prices", ["Returns", "False changes per 100,000", "Power at 8 sd", "At 12 sd"], prices())
     if given.data:

@@ -16,7 +16,7 @@ from stemstream.stream.counts import Tally
 from tests.support.running import events_of, spans
 from tests.support.wrist import overlaps
 
-from .baselines import rolling_sds, spans_where
+from .baselines import rolling_sds, spans_where, speed_runs
 
 HEADER = ["Recordings", "Figure", "stemstream", "Baseline", "Floor"]
 
@@ -114,6 +114,49 @@ def walks(found, labels):
     return [f1(counted(each, truth, 0.7) for each, truth in zip(found, labels, strict=True))]
 
 
+def gestures(found, marks, least):
+    """The numbers right, found and labelled. A segment that is mostly other movement, and no gesture, is left out."""
+    matches = overlaps(found, marks["gestures"]) > least
+    wide = found + np.array([-1e-3, 1e-3])
+    excused = ~matches.any(axis=1) & (shared(wide, marks["unjudged"]) >= np.diff(wide)[:, 0] / 2)
+    return min(matches.any(axis=0).sum(), matches.any(axis=1).sum()), (~excused).sum(), len(marks["gestures"])
+
+
+def arrivals(found, stays):
+    """A segment is right if it is within 2 s of one arrival or leaving. The sensor settles in the first 3 s."""
+    found = found[found[:, 1] > 3]
+    edges = np.ravel(stays)
+    near = (found[:, :1] < edges + 2) & (found[:, 1:] > edges - 2)
+    return near[near.sum(axis=1) == 1].any(axis=0).sum(), len(found), near.shape[1]
+
+
+def hands(data):
+    def both(paths, **reading):
+        batches = [read(path, **reading) for path in paths]
+        return [segments(batch, preset="gesture") for batch in batches], [speed_runs(batch) for batch in batches]
+
+    paths, marks = zip(*labelled(data / "wrist"), strict=True)
+    for sensor in ("magnetometer", "accelerometer", "gyroscope"):
+        wrists = both(paths, sensor=sensor)
+        for least, floor in ((0.3, 0.98), (0.5, 0.96)):
+            scores = (f1(gestures(*pair, least) for pair in zip(found, marks, strict=True)) for found in wrists)
+            yield Figure(f"wrist, {sensor}", f"F1 at {least} overlap", *scores, floor)
+        clips = both(sorted((data / "digits").glob("*.csv")), sensor=sensor)
+        shares = (np.mean([len(each) == 1 for each in found]) for found in clips)
+        yield Figure(f"digits, {sensor}", "share with one segment", *shares, 0.84)
+    for folder, most in (("sequences", 0.1), ("repeats", 0.07)):
+        paths, counts = zip(*labelled(data / folder), strict=True)
+        errors = (np.abs(np.subtract([*map(len, found)], counts)).sum() / sum(counts) for found in both(paths))
+        yield Figure(folder, "miscount, a gesture", *errors, most, less=True)
+
+
+def parking(data):
+    lots = [(read(path), stays) for path, stays in labelled(data / "parking")]
+    ours = f1(arrivals(segments(batch, preset="activity"), stays) for batch, stays in lots)
+    plain = f1(arrivals(speed_runs(batch, (25, 25), bandwidth=0.4, hold=2), stays) for batch, stays in lots)
+    yield Figure("parking", "F1 of arrivals and leavings", ours, plain, 0.82)
+
+
 def motion(data, baselines):
     [pulses] = compared(labelled(data / "pulses"), onsets, "pulse", 0.2, baselines)
     yield Figure("pulses", "F1 of starts", *pulses, 0.95)
@@ -161,7 +204,9 @@ def turing(y, marks):
 
 
 def figures(data, baselines):
+    yield from hands(data)
     yield from motion(data, baselines)
+    yield from parking(data)
     yield from appliances(data)
     series = [turing(np.loadtxt(path, skiprows=1), marks) for path, marks in labelled(data / "series")]
     score, covering = np.mean(series, axis=0)
