@@ -14,6 +14,8 @@ import numba.core.event
 import numpy as np
 from numpy.typing import NDArray
 
+from .linking import for_linking
+
 Floats: TypeAlias = NDArray[np.float64]
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
@@ -35,8 +37,10 @@ def _compile(function: Function, **options: Any) -> Function:
     # numba's cache watches only a function's own file. It may inline others from its folder and from this one.
     function.__qualname__ += f"_{source_stamp(Path(__file__).parent, Path(function.__code__.co_filename).parent):08x}"
     # The loops never allocate, and reference counts on their arrays would double the cost of a sample.
-    defaults = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**defaults | options)(function)
+    options = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True} | options
+    if options["no_cpython_wrapper"]:
+        return cast(Function, for_linking(function, **options))
+    dispatcher = numba.njit(**options)(function)
     try:
         dispatcher.enable_caching()
     except RuntimeError:  # Neither the package's folder nor the user's home can be written to.
@@ -52,6 +56,11 @@ def entry_point(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     """Compile a function that only compiled code may call. Leaving out its wrappers saves compile time."""
     return _compile(function)
+
+
+def for_python(function: Function) -> Function:
+    """An entry point with the code of a function that is `compiled`."""
+    return entry_point(function.py_func)  # type: ignore[attr-defined, no-any-return]
 
 
 def inlined(function: Function) -> Function:

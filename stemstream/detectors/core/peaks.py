@@ -2,7 +2,7 @@
 
 import math
 
-from .compiled import entry_point, inlined
+from .compiled import compiled, entry_point, inlined
 
 LEAST_REGULARITY, USUAL_REGULARITY, MOST_REGULARITY = 0.4, 0.75, 0.95
 """The range of an estimate of η, and where it starts. A random walk has 0.58, and white noise 0.77."""
@@ -37,7 +37,7 @@ def height_for(p_value: float, regularity: float) -> float:
     return math.sqrt(2 * math.log(regularity / p_value))
 
 
-@entry_point
+@compiled
 def length_p_value(height: float, dimensions: float, freedom: float) -> float:
     """Chance that a peak of the length of smooth Gaussian noise is above `height` times its rms.
 
@@ -51,7 +51,7 @@ def length_p_value(height: float, dimensions: float, freedom: float) -> float:
     return min(math.exp(log_p), 1.0)
 
 
-@entry_point
+@compiled
 def length_for(p_value: float, dimensions: float, freedom: float) -> float:
     """The height at which `length_p_value` is `p_value`."""
     odds, mode = -2 * math.log(p_value), dimensions - 1

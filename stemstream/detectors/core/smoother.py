@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Array, Floats, compiled, constant, inlined, records, view
+from .compiled import Array, Floats, compiled, constant, inlined, records
 from .guard import GUARD, ROUNDING, WHITE_JITTER, fill, gauge
 from .kernels import Kernel, lopsided
-from .ring import Ring, new_ring, turn_over, weighted_sum
+from .ring import Ring, ago, new_ring, turn_over, weighted_sum
 from .vectors import length
 
 CUT = 2
@@ -92,9 +92,15 @@ def is_missing(ring: Ring) -> bool:
     return True
 
 
-@view
-def sample(ring: Ring, index: int) -> Floats:
-    return ring.values[:, ring.cursor[0].slot + ring.values.shape[1] // 2 - (newest(ring) - index)]
+@inlined
+def sample(ring: Ring, index: int, channel: int) -> float:
+    return ago(ring, channel, newest(ring) - index)
+
+
+@compiled
+def read(ring: Ring, index: int, values: Floats) -> None:
+    for channel in range(len(values)):
+        values[channel] = sample(ring, index, channel)
 
 
 @compiled
@@ -102,9 +108,9 @@ def average(ring: Ring, first: int, last: int, mean: Floats) -> float:
     """Put the mean of the samples from `first` to `last` in `mean`, and return their rms distance from it."""
     count, variance = last + 1 - first, 0.0
     for channel in range(len(mean)):
-        base, total, squares = sample(ring, first)[channel], 0.0, 0.0
+        base, total, squares = sample(ring, first, channel), 0.0, 0.0
         for index in range(first, last + 1):
-            offset = sample(ring, index)[channel] - base
+            offset = sample(ring, index, channel) - base
             total, squares = total + offset, squares + offset * offset
         mean[channel] = base + total / count
         variance += abs(squares / count - (total / count) * (total / count))
@@ -118,11 +124,12 @@ def best_step(ring: Ring, first: int, last: int, mean: Floats, sums: Floats) -> 
     `mean` and `sums` are overwritten.
     """
     average(ring, first, last, mean)
-    sums[:] = 0
+    for channel in range(len(sums)):
+        sums[channel] = 0
     best, most = last, 0.0
     for index in range(first, last):
         for channel in range(len(sums)):
-            sums[channel] += sample(ring, index)[channel] - mean[channel]
+            sums[channel] += sample(ring, index, channel) - mean[channel]
         gain = length(sums) / math.sqrt((index + 1 - first) * (last - index))
         if gain > most:
             best, most = index + 1, gain
@@ -149,7 +156,7 @@ def _take(ring: Ring, smoother: Smoother, row: Floats) -> bool:
         if guard.primed and not was_primed:
             ring.values[channel, :] = guard.passed = smoother.value[channel] = following
         before, here = guard.passed, guard.recent[2]
-        previous = sample(ring, newest(ring) - 1)[channel]
+        previous = sample(ring, newest(ring) - 1, channel)
         step_before += (before - previous) * (before - previous)
         way_out += (here - before) * (here - before)
         way_back += (following - here) * (following - here)
@@ -171,13 +178,13 @@ def smooth(ring: Ring, smoother: Smoother, row: Floats) -> None:
     for channel in range(len(row)):
         guard = ring.guards[channel]
         here = (guard.passed + guard.recent[3]) / 2 if is_outlier else guard.recent[2]
-        second_difference = (here - guard.passed) - (guard.passed - sample(ring, newest(ring) - 2)[channel])
+        second_difference = (here - guard.passed) - (guard.passed - sample(ring, newest(ring) - 2, channel))
         bend += second_difference * second_difference
         ring.values[channel, slot] = ring.values[channel, twin] = guard.passed = here
 
         value = weighted_sum(ring, channel, smoother.taps, len(smoother.taps))
         smoother.velocity[channel] = value - smoother.value[channel]
-        smoother.residual[channel] = sample(ring, centre(ring, smoother))[channel] - value
+        smoother.residual[channel] = sample(ring, centre(ring, smoother), channel) - value
         smoother.value[channel] = value
     if not is_missing(ring):
         gauge(smoother.jitter[0], math.sqrt(bend), length(smoother.value))

@@ -24,7 +24,7 @@ LOOK = 2
 
 _YOUNG = 10
 """Looks in which all of the rest is learned from, if no least size says what is movement."""
-_MEMORY = 100
+_MEMORY = 100.0
 """Looks in the steady noise."""
 _RISE = 16
 """Looks in which the floor can grow by a factor of e."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core import snapshot
-from ..core.compiled import Record, record, records
+from ..core.compiled import Record, for_python, record, records
 from ..core.events import Change, Course, End, Progress, Start
 from ..core.levels import Levels
 from ..core.plan import Plan
@@ -12,6 +12,9 @@ from .machine import IDLE, LIMIT, QUIET
 
 _PROMPT = 32
 """Samples within which all but the faintest changes of a method that follows them are told. An end waits no longer."""
+
+_begin, _extend = for_python(machine.begin), for_python(machine.extend)
+_measure, _announce = for_python(machine.measure), for_python(machine.announce)
 
 _BURST = record(
     told="i8",  # the sample that brought the latest finding
@@ -53,7 +56,7 @@ class Bursts:
             if found.index > self._state["last"]:
                 events += self._add(found, int(self._state["last"]) + 1, plan.min_changes)
         burst["told"] = now
-        self._measure(now)
+        self._settle(now)
         return events
 
     def wait(self, newest: int) -> list[Start | End]:
@@ -70,20 +73,20 @@ class Bursts:
             events = machine.close(self._segment, LIMIT, found.detected_index)
         if self._state["phase"] == IDLE:
             before = self._levels.before(start)
-            machine.begin(self._segment, start, before, before)
+            _begin(self._segment, start, before, before)
         last = max(found.index, int(self._state["last"]))
-        machine.extend(self._segment, last, changes, float(self._burst["p_value"][0]))
+        _extend(self._segment, last, changes, float(self._burst["p_value"][0]))
         edges = np.zeros(machine.MOST_EDGES, machine.EDGE)
-        return events + machine.events(edges[: machine.announce(self._segment, found.detected_index, edges)])
+        return events + machine.events(edges[: _announce(self._segment, found.detected_index, edges)])
 
-    def _measure(self, now: int) -> None:
+    def _settle(self, now: int) -> None:
         after = self._levels.after(int(self._state["last"]), now)
-        machine.measure(self._segment, after, after)
+        _measure(self._segment, after, after)
 
     def stop(self) -> list[Start | End]:
         if self._burst["moving"][0]:
             self._burst["moving"] = False
-            self._measure(self._levels.newest)
+            self._settle(self._levels.newest)
         return machine.stop(self._segment, self._levels.newest + 1)
 
     def held_back(self) -> tuple[str, float] | None:

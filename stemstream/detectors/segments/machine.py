@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.base import Engine
-from ..core.compiled import Array, Floats, compiled, entry_point, inlined, record, records
+from ..core.compiled import Array, Floats, compiled, for_python, inlined, record, records
 from ..core.events import End, Reason, Start
 from ..core.plan import Plan
 from ..core.ring import Ring
@@ -67,14 +67,14 @@ def wait_to_announce(plan: Plan) -> int:
     return plan.min_duration + plan.hold if plan.min_duration else 0
 
 
-@entry_point
+@compiled
 def is_proven(segment: Segment) -> bool:
     state = segment.state[0]
     proven: bool = state.phase != IDLE and state.evidence >= state.proof
     return proven
 
 
-@entry_point
+@compiled
 def begin(segment: Segment, start: int, before: Floats, reference: Floats) -> None:
     """A pending segment is replaced."""
     state = segment.state[0]
@@ -85,7 +85,7 @@ def begin(segment: Segment, start: int, before: Floats, reference: Floats) -> No
     copy(reference, segment.reference)
 
 
-@entry_point
+@compiled
 def extend(segment: Segment, last: int, evidence: int, p_value: float) -> None:
     """The segment lasts up to `last`, which may be earlier than was thought."""
     state = segment.state[0]
@@ -94,7 +94,7 @@ def extend(segment: Segment, last: int, evidence: int, p_value: float) -> None:
     state.p_value = min(state.p_value, p_value)
 
 
-@entry_point
+@compiled
 def measure(segment: Segment, values: Floats, level: Floats) -> None:
     """`values` may be the segment's peak, and `level` is what it has come to so far."""
     state = segment.state[0]
@@ -117,7 +117,7 @@ def _write(segment: Segment, edge: Any, code: int, index: int, detected: int) ->
             edge.size, edge.channel = move, channel
 
 
-@entry_point
+@compiled
 def announce(segment: Segment, detected: int, edges: Array) -> int:
     """Write the start if it is due, and the split of a segment that is too long. Return the number of edges."""
     state, found = segment.state[0], 0
@@ -136,7 +136,7 @@ def announce(segment: Segment, detected: int, edges: Array) -> int:
     return found
 
 
-@entry_point
+@compiled
 def finish(segment: Segment, code: int, detected: int, edge: Any) -> int:
     """Write the end of a segment that is open. Return the number of edges."""
     state = segment.state[0]
@@ -170,9 +170,14 @@ def events(edges: Array) -> list[Start | End]:
     ]
 
 
+_finish = for_python(finish)
+
+
 def close(segment: Segment, code: int, detected: int) -> list[Start | End]:
+    if segment.state["phase"][0] == IDLE:
+        return []
     edges = np.zeros(1, EDGE)
-    return events(edges[: finish(segment, code, detected, edges[0])])
+    return events(edges[: _finish(segment, code, detected, edges[0])])
 
 
 def stop(segment: Segment, seen: int) -> list[Start | End]:

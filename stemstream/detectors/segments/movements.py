@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import fdr
-from ..core.compiled import Array, Floats, compiled, entry_point, inlined, record, records
+from ..core.compiled import Array, Floats, Record, compiled, entry_point, inlined, record, records
 from ..core.events import End, Start
 from ..core.guard import LARGEST
 from ..core.plan import Plan
@@ -32,14 +32,14 @@ from ..core.smoother import (
     is_missing,
     new_smoother,
     newest,
-    sample,
+    read,
     smooth,
     warm_up,
     white_gains,
     white_sd,
 )
 from ..core.vector_noise import LOOK, Noise, follow, is_plain, learning_time, new_noise, p_value, threshold
-from ..core.vectors import copy, distance, length
+from ..core.vectors import distance, length
 from . import machine
 from .machine import IDLE, Segment, SegmentEngine
 
@@ -75,8 +75,13 @@ _MOVEMENT = record(
     top="f8",  # its top speed, by that mean
     moved="i8",  # the latest sample that kept it going
     score="f8",  # of the latest sample, over its threshold
+    strength="f8",  # its speed or amplitude; 0 if neither is clear of its noise
     nearest="f8",  # the largest `min_size` that would have let plain movement start one
 )
+
+
+_VELOCITY, _BIAS, _LEVEL, _SAMPLE, _SCRATCH = range(5)
+"""The rows of `vectors`. The level is that of the rest beside the latest edge."""
 
 
 class _State(NamedTuple):
@@ -87,57 +92,50 @@ class _State(NamedTuple):
     rule: Array
     segment: Segment
     movement: Array
-    strengths: Floats  # a ring of the latest speeds or amplitudes; 0 where neither is clear of its noise
-    bias: Floats
-    velocity: Floats
-    level: Floats  # of the rest beside the latest edge
-    scratch: Floats
+    strengths: Floats  # a ring of the latest
+    vectors: Floats
 
 
 @inlined
-def _speed(state: _State, learns: bool) -> float:
-    movement, smoother = state.movement[0], state.smoother
+def _find_velocity(movement: Record, value: Floats, slope: Floats, vectors: Floats) -> None:
     if math.isnan(movement.resting):
-        for channel in range(len(state.velocity)):
-            state.velocity[channel] = smoother.velocity[channel] * _WIDTH * movement.bandwidth
-    else:
-        for channel in range(len(state.velocity)):
-            state.velocity[channel] = smoother.value[channel] - movement.resting - state.bias[channel]
-        is_steady = length(smoother.velocity) * _RUN_UP * movement.bandwidth < movement.min_size
-        if is_steady and length(state.velocity) < movement.min_size:
-            movement.bias_samples = min(movement.bias_samples + 1, _BIAS_MEMORY * movement.bandwidth)
-            for channel in range(len(state.velocity)):
-                state.bias[channel] += state.velocity[channel] / movement.bias_samples
-    return follow(state.speed_noise, state.velocity, white_sd(smoother), state.rule[0], learns)
+        for channel in range(len(value)):
+            vectors[_VELOCITY, channel] = slope[channel] * _WIDTH * movement.bandwidth
+        return
+    for channel in range(len(value)):
+        vectors[_VELOCITY, channel] = value[channel] - movement.resting - vectors[_BIAS, channel]
+    is_steady = length(slope) * _RUN_UP * movement.bandwidth < movement.min_size
+    if is_steady and length(vectors[_VELOCITY]) < movement.min_size:
+        movement.bias_samples = min(movement.bias_samples + 1, _BIAS_MEMORY * movement.bandwidth)
+        for channel in range(len(value)):
+            vectors[_BIAS, channel] += vectors[_VELOCITY, channel] / movement.bias_samples
 
 
 @inlined
-def _vibration(state: _State, learns: bool) -> float:
+def _vibration(movement: Record, residual: float) -> float:
     """The residual's recent rms. It is slow to rise, so that a knock is none, and quick to fall."""
-    movement, smoother = state.movement[0], state.smoother
-    size = follow(state.residual_noise, smoother.residual, white_sd(smoother), state.rule[0], learns)
-    movement.energy += (size * size - movement.energy) / max(movement.bandwidth, 1)
-    movement.quick_energy += (size * size - movement.quick_energy) / max(movement.bandwidth / _QUICK, 1)
+    movement.energy += (residual * residual - movement.energy) / max(movement.bandwidth, 1.0)
+    movement.quick_energy += (residual * residual - movement.quick_energy) / max(movement.bandwidth / _QUICK, 1.0)
     return math.sqrt(min(movement.energy, movement.quick_energy))
 
 
 @compiled
-def _place(state: _State, edge: int, way: int) -> int:
-    """Move an edge from where the speed puts it to where the samples do. Put the level of the rest in `state.level`.
+def _place(ring: Ring, movement: Record, vectors: Floats, first: int, edge: int, way: int) -> int:
+    """Move an edge from where the speed puts it to where the samples from `first` on do, and find the rest's level.
 
     `way` is 1 for a start and -1 for an end. The kernel spreads an abrupt edge outwards by up to its reach, which this
     undoes. A gentle edge does not show in single samples, and stays.
     """
-    ring, movement = state.ring, state.movement[0]
-    first, last = max(state.segment.state[0].earliest, ring.cursor[0].origin), newest(ring)
+    level, sample, last = vectors[_LEVEL], vectors[_SAMPLE], newest(ring)
     outer = min(max(edge - way * movement.reach, first), last)
-    spread = average(ring, min(edge, outer), max(edge, outer), state.level)
+    spread = average(ring, min(edge, outer), max(edge, outer), level)
     if outer == edge:  # No rest is in view.
         return edge
     near = max(2 * spread, _SLOWEST * movement.min_size, 1 / LARGEST)
     placed, evidence, farthest = edge, 0.0, 0.0
     for step in range(1, min(movement.reach + 1, last - edge if way > 0 else edge - first) + 1):
-        away = distance(sample(ring, edge + way * step), state.level)
+        read(ring, edge + way * step, sample)
+        away = distance(sample, level)
         farthest = max(farthest, away)
         # A cumulative sum, so that neither a stray sample nor a swing through the level misleads.
         evidence += min(away, 2 * near) - near
@@ -149,26 +147,23 @@ def _place(state: _State, edge: int, way: int) -> int:
         return edge
     # With no least size, the whole move may be too faint to show in single samples.
     inner = last if way > 0 else max(edge - 2 * movement.reach, first)
-    return best_step(ring, min(inner, outer), max(inner, outer), state.scratch[0], state.scratch[1])
+    return best_step(ring, min(inner, outer), max(inner, outer), sample, vectors[_SCRATCH])
 
 
 @inlined
-def _least_strength(state: _State, top: float) -> float:
+def _least_strength(movement: Record, top: float) -> float:
     """What a movement with this top speed needs to go on. A lasting one never needs more than `min_size`."""
     least: float = _TOP_SHARE * top
-    return min(least, state.movement[0].min_size) if state.movement[0].lasting else least
+    return min(least, movement.min_size) if movement.lasting else least
 
 
 @compiled
-def _onset(state: _State, now: int) -> int:
+def _onset(movement: Record, strengths: Floats, now: int, earliest: int, first_judged: int) -> int:
     """Where the run that includes `now` began. It spans the brief lulls in which a movement turns round."""
-    movement, strengths = state.movement[0], state.strengths
-    origin: int = state.ring.cursor[0].origin
-    least, onset = _least_strength(state, strengths[now % len(strengths)]), now
-    oldest = max(now + 1 - len(strengths), state.segment.state[0].earliest)
-    for index in range(now - 1, oldest - 1, -1):
-        if index < first_centre(state.ring, state.smoother):  # It was under way from the first sample.
-            return origin
+    least, onset = _least_strength(movement, strengths[now % len(strengths)]), now
+    for index in range(now - 1, max(now - len(strengths), earliest - 1), -1):
+        if index < first_judged:  # It was under way from the first sample.
+            return earliest
         if strengths[index % len(strengths)] > least:
             onset = index
         elif onset - index > movement.bandwidth:
@@ -176,96 +171,112 @@ def _onset(state: _State, now: int) -> int:
     return onset
 
 
-@compiled
+@inlined
 def _try_to_begin(state: _State, now: int, speed: float, vibration: float) -> None:
     """The speed or the vibration is a discovery. Begin a segment if it is large enough too."""
-    ring, movement, smoother = state.ring, state.movement[0], state.smoother
-    start, reference = _place(state, _onset(state, now), 1), state.scratch[0]
+    ring, smoother, noise, residual_noise, rule, segment, movements, strengths, vectors = state
+    movement, earliest = movements[0], max(segment.state[0].earliest, ring.cursor[0].origin)
+    onset = _onset(movement, strengths, now, earliest, first_centre(ring, smoother))
+    start = _place(ring, movement, vectors, earliest, onset, 1)
+    level = reference = vectors[_LEVEL]
     if math.isnan(movement.resting):
-        size = min(distance(smoother.value, state.level), speed / _SLOWEST)
-        copy(state.level, reference)
+        size = min(distance(smoother.value, level), speed / _SLOWEST)
     else:
-        size = speed
-        reference[:] = movement.resting
-    noise, height = state.speed_noise, speed
-    if vibration > threshold(state.residual_noise) and (speed <= threshold(noise) or _AMPLITUDE * vibration > size):
-        noise, height, size = state.residual_noise, vibration, _AMPLITUDE * vibration
+        size, reference = speed, vectors[_SCRATCH]
+        for channel in range(len(reference)):
+            reference[channel] = movement.resting
+    height = speed
+    if vibration > threshold(residual_noise) and (speed <= threshold(noise) or _AMPLITUDE * vibration > size):
+        noise, height, size = residual_noise, vibration, _AMPLITUDE * vibration
     if size < movement.min_size:
         if is_plain(noise, height):
             movement.nearest = max(movement.nearest, size)
         return
 
     p = p_value(noise, height)
-    fdr.count(state.rule[0], p, 1.0)
-    machine.begin(state.segment, start, state.level, reference)
-    machine.extend(state.segment, start, 1, p)
+    fdr.count(rule[0], p, 1.0)
+    machine.begin(segment, start, level, reference)
+    machine.extend(segment, start, 1, p)
     movement.power = movement.top = 0.0
     movement.moved = max(now, start)
     for index in range(start, now):
-        machine.measure(state.segment, sample(ring, index), smoother.value)
+        read(ring, index, vectors[_SAMPLE])
+        machine.measure(segment, vectors[_SAMPLE], smoother.value)
 
 
 @inlined
-def _carry_on(state: _State, now: int, strength: float) -> int:
-    """Follow the segment, and return the sample up to which it is known whether it has gone on."""
-    ring, movement, segment = state.ring, state.movement[0], state.segment
+def _goes_on(movement: Record, now: int) -> bool:
+    strength = movement.strength
     movement.power += (strength * strength - movement.power) / (_WIDTH * movement.bandwidth)
     movement.top = max(movement.top, math.sqrt(movement.power))
-    least = _least_strength(state, movement.top)
+    least = _least_strength(movement, movement.top)
     if movement.lasting and now == movement.moved + 1:
         least *= _CARRY_ON  # It may fade out slowly. A gesture's fading would run into the next gesture.
     if strength > least:
         movement.moved = max(now, movement.moved)
-    if now > movement.moved:
-        if now == movement.moved + 1:
-            machine.extend(segment, _place(state, movement.moved, -1), 0, 1.0)
-            machine.measure(segment, state.level, state.level)
-        return now
-    machine.measure(segment, sample(ring, now), state.smoother.value)
-    last: int = now - movement.reach - 1  # The end may yet be placed that far back.
-    if now == ring.cursor[0].end - 1:  # The input ends in mid-movement.
-        last = now
-        machine.measure(segment, sample(ring, now), sample(ring, now))
-    machine.extend(segment, last, 0, 1.0)
-    return last
+    goes_on: bool = now <= movement.moved
+    return goes_on
 
 
 @inlined
-def _judge(state: _State, now: int) -> float:
-    """Begin a segment if one is due, and return the strength of the movement."""
-    movement, at_rest = state.movement[0], state.segment.state[0].phase == IDLE
-    learns = at_rest and not is_missing(state.ring)
-    speed = _speed(state, learns)
-    vibration = _vibration(state, learns) if movement.lasting else 0.0
+def _carry_on(ring: Ring, movement: Record, segment: Segment, vectors: Floats, level: Floats, now: int) -> int:
+    """Follow the segment, and return the sample up to which it is known whether it has gone on."""
+    sample, known = vectors[_SAMPLE], now
+    if _goes_on(movement, now):
+        read(ring, now, sample)
+        if now == ring.cursor[0].end - 1:  # The input ends in mid-movement.
+            level = sample
+        else:
+            known -= movement.reach + 1  # The end may yet be placed that far back.
+        last = known
+    elif now == movement.moved + 1:
+        last = _place(ring, movement, vectors, max(segment.state[0].earliest, ring.cursor[0].origin), now - 1, -1)
+        sample = level = vectors[_LEVEL]
+    else:
+        return known
+    machine.extend(segment, last, 0, 1.0)
+    machine.measure(segment, sample, level)
+    return known
+
+
+@inlined
+def _weigh(movement: Record, speed: float, speed_needed: float, vibration: float, vibration_needed: float) -> None:
+    """Find the score and the strength of the latest sample, from its speed, its vibration and their thresholds."""
     least = _SLOWEST * movement.min_size
-    speed_score = speed / max(threshold(state.speed_noise), least)
-    vibration_score = vibration / max(threshold(state.residual_noise), least) if movement.lasting else 0.0
-
-    strength = speed if speed_score > _CARRY_ON else 0.0
-    if vibration_score > _CARRY_ON and _AMPLITUDE * vibration > _CARRY_ON * movement.min_size:
-        strength = max(strength, _AMPLITUDE * vibration)
-    state.strengths[now % len(state.strengths)] = strength
+    speed_score = speed / max(speed_needed, least)
+    vibration_score = vibration / max(vibration_needed, least) if movement.lasting else 0.0
     movement.score = max(speed_score, vibration_score)
-
-    if at_rest:
-        fdr.count_null(state.rule[0], 1 / max(LOOK * movement.bandwidth, 1))
-        if speed > threshold(state.speed_noise) or vibration > threshold(state.residual_noise):
-            _try_to_begin(state, now, speed, vibration)
-    return strength
+    movement.strength = speed if speed_score > _CARRY_ON else 0.0
+    if vibration_score > _CARRY_ON and _AMPLITUDE * vibration > _CARRY_ON * movement.min_size:
+        movement.strength = max(movement.strength, _AMPLITUDE * vibration)
 
 
 @entry_point
 def _advance(state: _State, rows: Floats, edges: Array, trace: Floats) -> tuple[int, int]:
-    ring, smoother, found = state.ring, state.smoother, 0
+    ring, smoother, speed_noise, residual_noise, rules, segment, movements, strengths, vectors = state
+    movement, rule, found = movements[0], rules[0], 0
     for row in range(len(rows)):
         smooth(ring, smoother, rows[row])
         now = centre(ring, smoother)
         if now >= first_centre(ring, smoother):
-            strength = _judge(state, now)
-            if state.segment.state[0].phase != IDLE:
-                found = machine.advance(state.segment, ring, _carry_on(state, now, strength), edges)
+            at_rest, white = segment.state[0].phase == IDLE, white_sd(smoother)
+            learns = at_rest and not is_missing(ring)
+            _find_velocity(movement, smoother.value, smoother.velocity, vectors)
+            speed, vibration = follow(speed_noise, vectors[_VELOCITY], white, rule, learns), 0.0
+            if movement.lasting:
+                vibration = _vibration(movement, follow(residual_noise, smoother.residual, white, rule, learns))
+            speed_needed, vibration_needed = threshold(speed_noise), threshold(residual_noise)
+            _weigh(movement, speed, speed_needed, vibration, vibration_needed)
+            strengths[now % len(strengths)] = movement.strength
+            if at_rest:
+                fdr.count_null(rule, 1 / max(LOOK * movement.bandwidth, 1.0))
+                if speed > speed_needed or vibration > vibration_needed:
+                    _try_to_begin(state, now, speed, vibration)
+            if segment.state[0].phase != IDLE:
+                known = _carry_on(ring, movement, segment, vectors, smoother.value, now)
+                found = machine.advance(segment, ring, known, edges)
         if len(trace):
-            trace[row, 0], trace[row, 1] = state.movement[0].score, 1.0
+            trace[row, 0], trace[row, 1] = movement.score, 1.0
         if found:
             return row + 1, found
     return len(rows), 0
@@ -306,10 +317,7 @@ class Movements(SegmentEngine):
             segment=machine.new_segment(plan, channels),
             movement=movement,
             strengths=np.zeros(self._run_up),
-            bias=np.zeros(channels),
-            velocity=np.zeros(channels),
-            level=np.zeros(channels),
-            scratch=np.zeros((2, channels)),
+            vectors=np.zeros((5, channels)),
         )
 
     def _padding(self) -> int:

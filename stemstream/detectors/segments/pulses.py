@@ -28,7 +28,7 @@ from ..core.smoother import (
     first_centre,
     is_missing,
     new_smoother,
-    sample,
+    read,
     smooth,
     warm_up,
     white_gains,
@@ -80,7 +80,7 @@ class _State(NamedTuple):
     headings: Floats  # of each flank, less the movement before it
     befores: Floats  # the level before each
     farthest: Floats  # the sample since then that is farthest from that level
-    tap: Floats  # the same two, of a tap
+    tap: Floats  # the levels before and after a tap, and one of its samples
     scratch: Floats
 
 
@@ -155,7 +155,7 @@ def _keep_waiting(state: _State, now: int, speed: float, p: float) -> None:
         flank.waiting, flank.index, flank.speed, flank.size, flank.p_value = True, now, speed, size, p
         copy(state.scratch, state.headings[slot])
         average(state.ring, now - pulse.outside, now - pulse.margin - 1, state.befores[slot])
-        copy(sample(state.ring, now), state.farthest[slot])
+        read(state.ring, now, state.farthest[slot])
     if is_plain(state.speed_noise, speed) and size >= pulse.min_size:
         pulse.sharpest = max(pulse.sharpest, size)
 
@@ -183,9 +183,11 @@ def _judge_flank(state: _State, now: int, speed: float) -> None:
 def _judge_tap(state: _State, now: int, residual: float) -> bool:
     """A tap comes out of rest and returns to it, and the kernel removes most of it."""
     ring, pulse = state.ring, state.pulse[0]
-    before, after = state.tap[0], sample(ring, now + pulse.outside)
+    before, after, here = state.tap[0], state.tap[1], state.tap[2]
+    read(ring, now + pulse.outside, after)
+    read(ring, now, here)
     spread = average(ring, now - 2 * pulse.outside, now - pulse.outside, before)
-    size = min(distance(sample(ring, now), before), distance(sample(ring, now), after))
+    size = min(distance(here, before), distance(here, after))
     if max(distance(before, after), size - residual) > size / 2 or spread > _QUIET * size:
         return False
     if size < pulse.min_size:
@@ -196,21 +198,24 @@ def _judge_tap(state: _State, now: int, residual: float) -> bool:
     if not fdr.discover(state.rule[0], p):
         return False
     first = last = top = now
+    peak = 0.0
     for index in range(now - pulse.outside + 1, now + pulse.outside):
-        away = distance(sample(ring, index), before)
-        if min(away, distance(sample(ring, index), after)) > _QUIET * size:
+        read(ring, index, here)
+        away = distance(here, before)
+        if min(away, distance(here, after)) > _QUIET * size:
             first, last = min(first, index), max(last, index)
-        if away > distance(sample(ring, top), before):
-            top = index
-    copy(sample(ring, top), state.tap[1])
-    _emit(state, first, last, now, before, state.tap[1], p)
+        if away > peak:
+            top, peak = index, away
+    read(ring, top, here)
+    _emit(state, first, last, now, before, here, p)
     return True
 
 
 @inlined
 def _judge(state: _State, now: int) -> None:
     """The kernel has reached `outside` samples beyond `now`."""
-    pulse, here = state.pulse[0], sample(state.ring, now)
+    pulse, here = state.pulse[0], state.scratch
+    read(state.ring, now, here)
     for k in range(_WAITING):
         before = state.befores[k]
         if state.flanks[k].waiting and distance(here, before) > distance(state.farthest[k], before):
@@ -277,7 +282,7 @@ class Pulses(SegmentEngine):
             headings=np.zeros((_WAITING, channels)),
             befores=np.zeros((_WAITING, channels)),
             farthest=np.zeros((_WAITING, channels)),
-            tap=np.zeros((2, channels)),
+            tap=np.zeros((3, channels)),
             scratch=np.zeros(channels),
         )
 

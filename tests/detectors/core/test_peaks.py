@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
-from stemstream.detectors.core.peaks import length_for, length_p_value
+from stemstream.detectors.core import peaks
+from stemstream.detectors.core.compiled import for_python
 from stemstream.detectors.core.smoother import gaussian_kernel
 from stemstream.detectors.core.vector_noise import LOOK
+
+length_for, length_p_value = for_python(peaks.length_for), for_python(peaks.length_p_value)
 
 
 @pytest.mark.parametrize("sds", [[1], [1, 1, 1], [1, 0.5, 0.5], [1, 0.1, 0]])
