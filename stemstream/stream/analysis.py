@@ -92,11 +92,6 @@ class Analysis:
         self._origin = (first, self.history.time(first)) if first < self.count else None
         return self._rebuild(resume=True)
 
-    def replan(self, plan: Plan) -> list[Event]:
-        """With new detectors, which are given the tail, and carry on from the old."""
-        self.plan = plan
-        return self._rebuild(resume=False)
-
     def _build(self, first: int) -> Chain:
         assert self.plan is not None
         self.chain, self._handover = (chain := Chain(self.plan, len(self.scribe.channels))), None

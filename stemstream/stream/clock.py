@@ -29,6 +29,7 @@ _CLOCK = record(
     gaps="i8",  # in a row
     gap_total="f8",
     strayed="i8",  # 1 if the span before was slower than the period, -1 if it was faster, or else 0
+    postponed="?",  # whether a new rate is to be told again after this span
 )
 
 
@@ -72,6 +73,10 @@ def restored(saved: Array, least_gap: float) -> Array:
     return records(_CLOCK, **fields | {"least_gap": least_gap})
 
 
+def postpone_new_rate(clock: Array) -> None:
+    clock["postponed"] = True
+
+
 @entry_point
 def scan(clocks: Array, times: Floats) -> tuple[int, int]:
     """How many of `times` follow on smoothly, and what comes before the next."""
@@ -100,11 +105,11 @@ def _rate_has_changed(clock: Record) -> bool:
         period = clock.total / clock.steps
         # Samples that are stamped late make one span slow and the next fast.
         way = 1 if period > clock.period * _TOLERANCE else -1 if period < clock.period / _TOLERANCE else 0
-        lasting = way != 0 and way == clock.strayed
+        lasting = clock.postponed or (way != 0 and way == clock.strayed)
         clock.strayed = 0 if lasting else way
     else:
         return False
     clock.steps, clock.total, clock.gaps, clock.gap_total = 0, 0.0, 0, 0.0
     if lasting:
-        clock.period = period
+        clock.period, clock.postponed = period, False
     return lasting

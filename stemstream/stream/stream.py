@@ -35,7 +35,7 @@ Status: TypeAlias = Literal["warming up", "quiet", "active", "stalled"]
 _FIRST_SPAN = 1.0
 _MOST_HELD = 100_000
 _NEAR_RATE = 2.5
-"""After a change of rate within this factor, the latest samples still serve, so an open segment goes on."""
+"""Detectors made for a rate within this factor of the true one may finish their segment, so that it is not split."""
 
 
 class Stream:
@@ -237,14 +237,14 @@ class Stream:
     def _on_break(self, kind: int) -> list[Event]:
         if kind == clock.NEW_RATE and not (self.settings.needs_rate and not self.settings.rate):
             return []
-        rate = self.rate or 1.0
-        if kind == clock.NEW_RATE:
-            self._tally.say("rate", f"{self.name}: the rate is now {rate:.4g} Hz", logging.INFO)
-            if 1 / _NEAR_RATE < rate / self._planned_rate < _NEAR_RATE:
-                notices.on_rate(self.name, rate, self.settings, self._tally)
-                return self._analysis.replan(self._plan(rate))
+        near = 1 / _NEAR_RATE < (self.rate or 0) / self._planned_rate < _NEAR_RATE
+        if kind == clock.NEW_RATE and self.active and near:
+            assert self._clock is not None
+            clock.postpone_new_rate(self._clock)
+            return []
         events = self._analysis.flush("gap")
         if kind == clock.NEW_RATE:
+            self._tally.say("rate", f"{self.name}: the rate is now {self.rate:.4g} Hz", logging.INFO)
             self._tune()
         elif kind == clock.RESTART:
             self._tally.say("restart", f"{self.name}: the clock went back at sample {self.taken:,}; starting afresh")
