@@ -141,7 +141,8 @@ class Settings(BaseModel):
                 f"at {rate:,.0f} Hz, a bandwidth of {self.bandwidth} is over the limit of {WIDEST:,} samples;"
                 " if that rate is wrong, give the right one with --rate"
             )
-        if in_samples(self.min_duration, rate) > in_samples(self.max_duration, rate):
+        comparable = type(self.min_duration) is type(self.max_duration)  # whatever the rate becomes
+        if comparable and in_samples(self.min_duration, rate) > in_samples(self.max_duration, rate):
             raise SetupError(
                 f"--min-duration {self.min_duration} is longer than --max-duration {self.max_duration}; raise that"
             )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ..support.running import batch, events_of, spans
+from ..support.running import batch, cut, events_of, spans
 from ..support.signals import steps, swing
 
 TIMES = np.arange(6000) / 100
@@ -79,13 +79,18 @@ def test_timestamps_in_whole_seconds_do_not_split_a_gesture(first, rng):
     assert edges == pytest.approx(np.column_stack([starts, starts + 1]), abs=0.05)
 
 
-@pytest.mark.parametrize("change", np.arange(20, 22.3, 0.3))
-def test_a_modest_change_of_rate_splits_no_gesture(change, rng, caplog):
+@pytest.mark.parametrize("size", [20, 6000])
+def test_a_modest_change_of_rate_waits_for_the_open_segment_to_end(size, rng, caplog):
     caplog.set_level(logging.INFO, "stemstream")
-    starts, kept = np.arange(4, 58, 2.3), (change > TIMES) | (np.arange(6000) % 3 > 0)
-    edges = found(accelerometer(waves(starts)[kept], rng, TIMES[kept]))
-    assert edges == pytest.approx(np.column_stack([starts, starts + 1]), abs=0.25)
-    assert "the rate is now 66" in caplog.text
+    kept = (TIMES < 20) | (np.arange(6000) % 2 == 0)
+    samples = accelerometer(swing(TIMES, 10, 30, 5, cycles=45)[kept], rng, TIMES[kept])
+    [(start, end, reason)] = spans(events_of(*cut(samples, size), preset="activity"))
+    assert (start, end, reason) == (pytest.approx(10, abs=0.1), pytest.approx(40, abs=0.1), "quiet")
+    assert "the rate is now 50" in caplog.text
+
+
+def test_a_knock_is_dated_where_it_is(rng):
+    assert found(accelerometer(box(10, 0.02), rng), "activity") == pytest.approx(np.array([[30, 30.02]]), abs=0.02)
 
 
 @pytest.mark.parametrize("strength", [2, 5, 40, 150])

@@ -14,8 +14,6 @@ import numba.core.event
 import numpy as np
 from numpy.typing import NDArray
 
-from .linking import for_linking
-
 Floats: TypeAlias = NDArray[np.float64]
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
@@ -24,6 +22,8 @@ Record: TypeAlias = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _DETECTORS = Path(__file__).parents[1]
+_CAN_LINK = (0, 61) <= numba.version_info.short <= (0, 68)
+"""The versions with which `linking.py` is tested. With any other, compiling is slower."""
 
 
 @cache
@@ -38,7 +38,9 @@ def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{source_stamp(Path(__file__).parent, Path(function.__code__.co_filename).parent):08x}"
     # The loops never allocate, and reference counts on their arrays would double the cost of a sample.
     options = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True} | options
-    if options["no_cpython_wrapper"]:
+    if options["no_cpython_wrapper"] and _CAN_LINK:
+        from .linking import for_linking
+
         return cast(Function, for_linking(function, **options))
     dispatcher = numba.njit(**options)(function)
     try:

@@ -2,7 +2,7 @@
 
 numba optimises every function and makes machine code of it, and does both again in each caller. Only the
 entry point's is run, and the rest is half of the time that a first start takes. Leaving it out needs private parts of
-numba, so it is done only with the versions that are tested. With any other, compiling is just slower.
+numba, so `compiled.py` imports this only with the versions that are tested.
 """
 
 from typing import Any
@@ -10,8 +10,6 @@ from typing import Any
 import numba
 from numba.core import codegen, compiler
 from numba.core.types.misc import unliteral
-
-_TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
 
 
 class _Codegen:
@@ -53,8 +51,6 @@ class _Compiler(compiler.Compiler):  # type: ignore[misc]
 
 def for_linking(function: Any, **options: Any) -> Any:
     """`numba.njit`, for a function that only compiled code calls. It is cached as a part of its callers."""
-    if not _TESTED:
-        return numba.njit(**options)(function)
     dispatcher = numba.njit(pipeline_class=_Compiler, **options)(function)
     template = dispatcher.get_call_template
     # Or it would be compiled once more for each constant that it is called with.

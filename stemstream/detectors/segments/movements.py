@@ -53,7 +53,7 @@ _CARRY_ON = 0.5
 """It takes this share of what starts a segment to keep one going."""
 _TOP_SHARE = 1 / 6
 """Under this share of its own top speed, a movement is over. The rest is the body settling."""
-_ABRUPT = 3
+_ABRUPT = 3.5
 """An edge is abrupt if the samples get this many times further from the rest than those at rest may be."""
 _QUICK = 8
 """The energy of a vibration falls this many times as fast as it rises."""
@@ -139,7 +139,7 @@ def _place(ring: Ring, movement: Record, vectors: Floats, first: int, edge: int,
         farthest = max(farthest, away)
         # A cumulative sum, so that neither a stray sample nor a swing through the level misleads.
         evidence += min(away, 2 * near) - near
-        if evidence <= 0:
+        if evidence <= 0 and farthest <= _ABRUPT * near:
             placed, evidence = edge + way * step, 0.0
     if farthest > _ABRUPT * near:
         return placed
@@ -231,6 +231,8 @@ def _carry_on(ring: Ring, movement: Record, segment: Segment, vectors: Floats, l
         last = known
     elif now == movement.moved + 1:
         last = _place(ring, movement, vectors, max(segment.state[0].earliest, ring.cursor[0].origin), now - 1, -1)
+        if last + movement.reach >= ring.cursor[0].end - 1:  # Too little of the input is left to tell rest from a turn.
+            last = ring.cursor[0].end - 1
         sample = level = vectors[_LEVEL]
     else:
         return known
@@ -321,6 +323,7 @@ class Movements(SegmentEngine):
         )
 
     def _padding(self) -> int:
+        """Just enough for the kernel's centre to reach the last sample."""
         return self.delay
 
     def _forget_signal(self) -> list[Start | End]:

@@ -7,7 +7,6 @@ short for the kernel to part its flanks, and shows in what the kernel removes.
 A pulse is known only when it has come back, so its start and its end are announced together.
 """
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -140,17 +139,25 @@ def _partner(state: _State, now: int, speed: float) -> int:
     return best
 
 
+@compiled
+def _place_for(flanks: Array, oldest: int, size: float) -> int:
+    """A free place for a flank, or that of the smallest too old for a pulse, or that of a smaller one; or else -1."""
+    expired = smallest = -1
+    for k in range(_WAITING):
+        if not flanks[k].waiting:
+            return k
+        if flanks[k].index < oldest and (expired < 0 or flanks[k].size < flanks[expired].size):
+            expired = k
+        if flanks[k].size < size:
+            smallest, size = k, flanks[k].size
+    return expired if expired >= 0 else smallest
+
+
 @inlined
 def _keep_waiting(state: _State, now: int, speed: float, p: float) -> None:
-    """The flank takes a free place, or that of one too old for a pulse, or else that of a smaller one."""
-    pulse, slot, lowest = state.pulse[0], 0, (True, True, math.inf)
-    for k in range(_WAITING):
-        flank = state.flanks[k]
-        rank = (flank.waiting, now - flank.index <= pulse.max_duration, flank.size)
-        if rank < lowest:
-            slot, lowest = k, rank
-    size = _heading(state, now, -1, state.scratch)
-    if size > 0 and (True, True, size) > lowest:
+    pulse, size = state.pulse[0], _heading(state, now, -1, state.scratch)
+    slot = _place_for(state.flanks, now - pulse.max_duration, size)
+    if size > 0 and slot >= 0:
         flank = state.flanks[slot]
         flank.waiting, flank.index, flank.speed, flank.size, flank.p_value = True, now, speed, size, p
         copy(state.scratch, state.headings[slot])
@@ -287,6 +294,7 @@ class Pulses(SegmentEngine):
         )
 
     def _padding(self) -> int:
+        """Just enough for the last sample to be judged."""
         return self.delay + self._outside
 
     def _forget_signal(self) -> list[Start | End]:

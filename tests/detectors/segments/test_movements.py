@@ -91,3 +91,11 @@ def test_missing_values_are_not_taken_for_quiet(hole, rng):
     values = rng.normal(size=(50, 3500))
     values[:, hole] = np.nan
     assert sum(len(edges(each)) for each in values) <= 8
+
+
+@pytest.mark.parametrize("shape", ["movement", "gesture"])
+def test_a_flush_at_a_turning_point_is_not_taken_for_rest(shape, rng):
+    wave = swing(np.arange(400), 300, 100, 20, cycles=1) + rng.normal(0, 0.3, 400)
+    for size in range(325, 332):
+        found = edges(wave[:size], shape=shape, min_size=5, min_duration=20)
+        assert found == pytest.approx(np.array([[300, size - 1]]), abs=1)
