@@ -8,6 +8,7 @@ from itertools import groupby, pairwise
 
 from ...parsing.input_options import DateOrder
 from ...parsing.times import DAY, Stamp, midnight, needs_order, possible_orders, split_time
+from ...stream.counts import log
 from ...stream.errors import BadData, SetupError, excerpt
 from .table import Table
 from .timing import joined
@@ -16,6 +17,8 @@ _ENOUGH_DAYS = 400
 """Dates that are weighed. In daily rows, they take in a new year."""
 _DETOUR = 1.5
 """An order that takes this many times as long as another to get from row to row is ruled out."""
+_MUCH_OLDER = 5 * 365 * DAY
+"""A year of two digits seldom comes first. If that would also make a log this much older, it is ruled out."""
 _WORDS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 
 
@@ -99,6 +102,9 @@ def _settled(days: list[_Day], name: str) -> DateOrder:
     doubtful = next((day.text for day in days if len({midnight(day.text, order) for order in left}) > 1), None)
     if doubtful is None or ("." in doubtful and left[0] == "dmy"):
         return left[0]
+    if left == ["dmy", "ymd"] and midnight(doubtful, "dmy") - midnight(doubtful, "ymd") > _MUCH_OLDER:
+        log.warning(f"{name}: {excerpt(doubtful)} is taken to be day/month/year; --date-order ymd overrules that")
+        return "dmy"
     raise SetupError(
         f"{name}: {excerpt(doubtful)} could be {' or '.join(_WORDS[order] for order in left)};"
         f" say which with --date-order {' or '.join(left)}"

@@ -13,6 +13,7 @@ from ...parsing.times import in_seconds, is_unix, possible_orders, split_time, u
 from ...parsing.zones import zone_in
 from ...stream.counts import log
 from ...stream.errors import SetupError
+from . import date_parts
 from .date_order import date_order
 from .table import Table, is_moment, mostly
 from .time_clues import advance, are_day_numbers, finite, fraction_unit, kind_of, middle, runs_backwards, unit_by_size
@@ -24,7 +25,6 @@ _LAGGARD = 0.25
 """A column that moves on in under this share of the rows in which another does is no clock for them."""
 _ROUNDED = re.compile(r"[1-4]([.,]\d{1,6})?E\+?(09|12|15|18)", re.IGNORECASE)
 """A Unix time as a spreadsheet shows it, and saves it."""
-_DATE_PARTS = ("year|yyyy|yy|yr", "month|mm|mo", "day|dd|dy", "hour|hh|hr", "minute|min|mm|mn", "second|sec|ss")
 
 
 class TimeColumns:
@@ -70,8 +70,11 @@ class TimeColumns:
         """None if the column only counts the rows."""
         table, reading, kind = self._table, self._reading, self._kinds[columns[0]]
         zone = next(filter(None, (zone_in(table.names[k]) for k in columns)), reading.timezone)
-        if len(columns) > 2:
-            return DateParts(columns, calendar=True, zone=zone)
+        if parts := self._as_parts(columns):
+            if not table.headed and not self._given:
+                taken = f"columns {table.listing(columns)} are taken to be the {', '.join(parts.parts)}"
+                log.info(f"{table.name}: {taken}; --time-column overrules that")
+            return replace(parts, zone=zone)
         if kind != "number":
             order = reading.date_order or (date_order(table, columns) if kind != "clock" else None)
             return Text(columns, calendar=kind != "clock", zone=zone, order=order)
@@ -105,7 +108,8 @@ class TimeColumns:
         table, wanted = self._table, self._reading.time_column or ""
         parts = [wanted] if table.find(wanted) is not None else [part.strip() for part in wanted.split(",")]
         found = [k for part in vocabulary.rejoined(parts, table.names) if (k := table.find(part)) is not None]
-        if not found or len(found) < len(vocabulary.rejoined(parts, table.names)) or len(found) > len(_DATE_PARTS):
+        too_many = len(found) > len(date_parts.CALENDAR)
+        if not found or len(found) < len(vocabulary.rejoined(parts, table.names)) or too_many:
             raise SetupError(f"{table.name} has no column {wanted!r} for --time-column; it has {table.listing()}")
         if not self._kinds[found[0]]:
             raise SetupError(f"{table.name}: {wanted!r} holds neither numbers nor dates; choose another --time-column")
@@ -129,7 +133,7 @@ class TimeColumns:
         found += [self._with_fraction(k) for k in plain] + [[k] for k in moments + dates + clocks]
         found += [parts] if parts else []
         # A bare number under a name such as "response time" may be anything, so it never displaces those.
-        return found or [[k] for k in named] or self._unnamed()
+        return found or [[k] for k in named] or self._unnamed_unix() or self._unnamed()
 
     def _has_unit(self, position: int) -> bool:
         name, values = self._table.names[position], finite(self._table.numbers(position))
@@ -153,14 +157,45 @@ class TimeColumns:
                     return [position, other]
         return [position]
 
+    @cached_property
+    def _parts(self) -> DateParts | None:
+        table = self._table
+        if table.headed:
+            return date_parts.by_name(table, self._of_kind("number"))
+        return None if self._of_kind("date", "moment") else date_parts.by_values(table)
+
     def _date_parts(self) -> list[int]:
-        free = {k: vocabulary.squashed(vocabulary.without_unit(self._table.names[k])) for k in self._of_kind("number")}
-        parts: list[int] = []
-        for pattern in _DATE_PARTS:
-            if (at := next((k for k in free if k not in parts and re.fullmatch(pattern, free[k])), None)) is None:
-                break
-            parts.append(at)
-        return parts if len(parts) > 2 and (finite(self._table.numbers(parts[0])) > 1000).all() else []
+        return self._parts.columns if self._parts else []
+
+    def _as_parts(self, columns: list[int]) -> DateParts | None:
+        """Columns that the user gave are the year, the month, the day and so on, unless their names say otherwise."""
+        if len(columns) < 2:
+            return None
+        for found in (self._parts, date_parts.by_name(self._table, columns)):
+            if found and found.columns == columns:
+                return replace(found)
+        if len(columns) == 2:
+            return None
+        return DateParts(columns, calendar=True, parts=date_parts.CALENDAR[: len(columns)])
+
+    def _unnamed_unix(self) -> list[list[int]]:
+        """A Unix time that is not the first column of a table with no header, and the row numbers before it."""
+        table, numeric = self._table, self._of_kind("number")
+        if table.headed:
+            return []
+        first = self._unnamed()
+        if first and middle(np.diff(finite(table.numbers(0)))) != 1:
+            return []
+        channels = set(map(table.find, self._reading.columns or ()))
+        for k in numeric:
+            values = finite(table.numbers(k))
+            leaves_values = len(numeric) > len(first) + 1
+            if k == 0 or k in channels or not leaves_values or len(values) < 3 or not all(map(unix_unit, values)):
+                continue
+            if advance(values) > _CLOCKLIKE and not (first and unix_unit(table.numbers(0)[0])):
+                log.info(f"{table.name}: column {k + 1} is taken to be Unix time; --time-column overrules that")
+                return [[k], *first]
+        return []
 
     def _unnamed(self) -> list[list[int]]:
         """A first column that counts up, in a table that names no time."""
@@ -200,8 +235,8 @@ class TimeColumns:
     def _roughly(self, columns: list[int]) -> Floats:
         """The head's times, well enough to tell their order."""
         table = self._table
-        if len(columns) > 2:
-            return DateParts(columns).of_rows(table.head)
+        if parts := self._as_parts(columns):
+            return parts.of_rows(table.head)
         if self._kinds[columns[0]] == "number":
             fraction = fraction_unit(table.names[columns[-1]]) if len(columns) == 2 else None
             return table.numbers(columns[0]) + (in_seconds(table.numbers(columns[1]), fraction) if fraction else 0)

@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from ...parsing.input_options import DateOrder, DecimalMark, TimeUnit
 from ...parsing.times import DAY, in_seconds, split_time, unix_seconds
 from ...parsing.zones import WallClock
 from ...stream.errors import BadData
+
+Part: TypeAlias = Literal["year", "month", "day", "day of year", "hour", "minute", "second", "hhmm"]
 
 LARGEST_COUNT = 1e24
 """No clock reads more, and the arithmetic on one that did could overflow."""
@@ -116,18 +119,39 @@ class DayNumber(Timing):
 
 @dataclass
 class DateParts(Timing):
-    """A column each for the year, the month, the day, and perhaps the hour, the minute and the second."""
+    """A column each for the year, the day, and perhaps the parts of the time of day."""
+
+    parts: tuple[Part, ...] = ()
+    """What each of the columns holds."""
 
     def read(self, cells: list[str], stream: int = 0) -> float:
-        year, month, day, *clock = (_number(cells[k], "point") for k in self.columns)
-        try:
-            midnight = datetime(int(year), int(month), int(day), tzinfo=UTC).timestamp()
-        except (ValueError, OverflowError):
-            raise BadData(f"{year:g}-{month:g}-{day:g} is not a date") from None
-        seconds = sum(part * size for part, size in zip(clock, (3600, 60, 1), strict=False))
+        given = {part: _number(cells[k], "point") for part, k in zip(self.parts, self.columns, strict=True)}
+        midnight = _midnight(given)
+        hours, minutes = divmod(given.get("hhmm", 0.0), 100)
+        seconds = 3600 * given.get("hour", hours) + 60 * given.get("minute", minutes) + given.get("second", 0.0)
+        if self.parts[-1] == "day of year":
+            seconds = round(given["day of year"] % 1 * DAY, 3)
         if not 0 <= seconds <= DAY:
             raise BadData("it has no time of day")
         return self._unix(midnight + seconds, stream)
+
+
+def _midnight(given: dict[Part, float]) -> float:
+    year, ordinal = given["year"], given.get("day of year")
+    month, day = given.get("month", 1), given.get("day", 1)
+    try:
+        date = datetime(int(year), int(month), int(day), tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise BadData(f"{year:g}-{month:g}-{day:g} is not a date") from None
+    if ordinal is None:
+        return date.timestamp()
+    if "month" in given:
+        if date.timetuple().tm_yday != ordinal:
+            raise BadData(f"{date:%Y-%m-%d} is not day {ordinal:g} of the year")
+        return date.timestamp()
+    if not 1 <= int(ordinal) <= date.replace(month=12, day=31).timetuple().tm_yday:
+        raise BadData(f"{year:g} has no day {ordinal:g}")
+    return date.timestamp() + (int(ordinal) - 1) * DAY
 
 
 @dataclass
