@@ -1,4 +1,4 @@
-"""JSON Lines, or one JSON array of records, as a table. Neither is ever held whole."""
+"""JSON as a table. JSON Lines and an array of records are never held whole, but one object of arrays is."""
 
 import json
 import re
@@ -7,11 +7,16 @@ from itertools import islice
 from typing import Any
 
 from ...parsing import vocabulary
+from ...parsing.input_options import Reading
+from ...stream.counts import log
 from ...stream.errors import BadData, SetupError, excerpt
 from . import dialects
 from .files import LONGEST_LINE, TextFile
+from .json_samples import Document, flat, is_packet, unpacked
 from .table import ENOUGH, HEAD, MOST_COLUMNS, Block, Row, Table, choose_sensor, mostly
 
+LARGEST_DOCUMENT = 64 << 20
+"""Characters. It takes some 15 times as many bytes of memory."""
 _SENSOR_KEYS = ("sensor", "type", "name")
 _BETWEEN = re.compile(r"[\s,]*")
 # Numbers stay as they were written, so that they are read just as a CSV's are.
@@ -30,22 +35,58 @@ def is_json(file: TextFile) -> bool:
     return mostly(records) or bool(re.match(r'(\{\s*"|\[\s*([{\[\]]|[-\d."][^\]\n]*[,\n]))', text))
 
 
-def _flat(value: Any, path: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:
-    if isinstance(value, dict | list) and depth < 8:
-        for key, inner in value.items() if isinstance(value, dict) else enumerate(value, depth == 0):
-            yield from _flat(inner, f"{path}.{key}" if path else str(key), depth + 1)
-    else:
-        yield path or "1", value if isinstance(value, str) else "null" if value is None else str(value)[:80]
+def _is_object(line: str) -> bool:
+    try:
+        return isinstance(_DECODER.decode(line), dict)
+    except (ValueError, RecursionError):
+        return False
+
+
+def _document(file: TextFile, start: str) -> Document | None:
+    """None unless the file is one object that holds arrays of samples."""
+    objects = sum(map(_is_object, start.split("\n", ENOUGH)[:ENOUGH]))
+    if not re.match(r'\{\s*"', start) or objects > 1:
+        return None
+    pieces, size = [], 0
+    for piece in file.pieces():
+        pieces.append(piece)
+        size += len(piece)
+        if size > LARGEST_DOCUMENT:
+            if objects:
+                return None
+            limit = f"{LARGEST_DOCUMENT:,} characters for one JSON object"
+            raise SetupError(f"{file.name} is over the limit of {limit}; export it as CSV or JSON Lines")
+    text = _opening("".join(pieces))
+    try:
+        value, end = _DECODER.raw_decode(text)
+    except (ValueError, RecursionError) as error:
+        if any(map(_is_object, text.split("\n", HEAD)[:HEAD])):  # JSON Lines, of which the first is cut off
+            return None
+        raise SetupError(f"{file.name} is not valid JSON ({error}); copy or export it again") from None
+    if _opening(text[end:]):
+        return None
+    document = Document(value)
+    return document if document.arrays else None
 
 
 class JsonTable(Table):
-    def __init__(self, file: TextFile, sensor: str | None) -> None:
+    def __init__(self, file: TextFile, reading: Reading) -> None:
         self._file, self.name = file, file.name
         start = _opening(next(file.pieces()))
         self._array = bool(re.match(r"\[\s*[-\d.\"{\[\]]", start)) and not re.match(r"\[.*\][ \t]*\n\s*\[", start)
-        self.row_word = "record" if self._array else "line"
+        # Columns such as "acc.0.x" ask for an array's elements to stay side by side.
+        indexed = any(re.search(r"\.\d+(\.|$)", name) for name in reading.columns or ())
+        self._document = None if indexed else _document(file, start)
+        self._packets = False
+        if self._document:
+            self.rate = self._document.rate
+            log.info(f"{file.name}: the samples are read from {', '.join(islice(self._document.arrays, 10))}")
+        elif not indexed and mostly([is_packet(value) for _, value in islice(self._values(), ENOUGH)]):
+            self._packets = True
+            log.info(f"{file.name}: each record is taken to hold several samples, one after the other")
+        self.row_word = "record" if self._array or self._document else "line"
         self._sensor_key = ""
-        self._pick_sensor(sensor)
+        self._pick_sensor(reading.sensor)
         records = list(islice((each for _, each in self._wanted() if isinstance(each, dict)), HEAD))
         self.names = list(dict.fromkeys(name for record in records for name in record))
         if not self.names:
@@ -87,8 +128,16 @@ class JsonTable(Table):
                 yield number, record
 
     def _records(self) -> Iterator[tuple[int, dict[str, str] | BadData]]:
-        for number, value in self._elements() if self._array else self._lines():
-            yield number, value if isinstance(value, BadData) else dict(_flat(value))
+        if self._document:
+            yield from self._document.records()
+        elif self._packets:
+            yield from unpacked(self._values())
+        else:
+            for number, value in self._values():
+                yield number, value if isinstance(value, BadData) else dict(flat(value))
+
+    def _values(self) -> Iterator[tuple[int, Any]]:
+        return self._elements() if self._array else self._lines()
 
     def _lines(self) -> Iterator[tuple[int, Any]]:
         for first, block in self._file.blocks():

@@ -41,7 +41,7 @@ class Log:
             recorded = recording.settings_in(self.file)
             self.is_recording = recorded is not None
             if recorded is None:
-                self.table: Table = JsonTable(self.file, reading.sensor) if is_json(self.file) else Delimited(self.file)
+                self.table: Table = JsonTable(self.file, reading) if is_json(self.file) else Delimited(self.file)
                 self.layout = work_out(self.table, self.file.sensor_hint, reading)
                 self._streams = {(reading.stream or self.table.symbol or self.file.stem)[:LONGEST_NAME]: 0}
             self.settings: dict[str, Any] = self._implied() if recorded is None else recorded
