@@ -37,7 +37,7 @@ def asked_for(table: Table, file_sensor: str, reading: Reading) -> Channels:
             have = table.listing() if table.headed else f"no header, so its columns are 1 to {len(table.names)}"
             raise SetupError(f"{table.name} has no column {wanted!r} for --columns; it has {have}")
         columns.append(position)
-    if not table.headed and len(columns) == 3:
+    if (not table.headed or table.partly_named) and len(columns) == 3:
         return _unnamed(columns, reading)
     names = [table.names[k] for k in columns]
     if len(columns) == 3 and (found := _triples(table, columns)):
@@ -51,9 +51,10 @@ def chosen(table: Table, free: list[int], file_sensor: str, reading: Reading, *,
         return Channels(columns, tuple(table.names[k] for k in columns), unit=table.dialect.unit)
     if all(_is_named_row_number(table, k) and _counts(table, k) for k in free):
         raise SetupError(f"{table.name} has no column of numbers besides the time; its columns are {table.listing()}")
-    if not table.headed and len(free) in (1, 3):
+    named = table.headed and not table.partly_named
+    if not named and len(free) in (1, 3):
         return _unnamed(free, reading)
-    if table.headed and (found := _by_sensor(table, free, file_sensor, reading)):
+    if named and (found := _by_sensor(table, free, file_sensor, reading)):
         return found
     prices = [free[k] for k in vocabulary.price_columns([table.names[k] for k in free])]
     if len(prices) == 1:

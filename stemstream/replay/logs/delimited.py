@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ...parsing import numbers
+from ...stream.counts import log
 from ...stream.errors import BadData, SetupError
 from . import dialects, header
 from .cells import LABELLED, LABELS, delimiter_of, is_blank, is_comment, split
 from .files import TextFile
+from .summaries import end_of_summary
 from .table import HEAD, Block, Row, Table, check_width, filled, is_value
 
 _MOST_COMMENTS = 5000
@@ -34,6 +36,11 @@ class Delimited(Table):
         )
 
         rows = [(number, self._split(line)) for number, line in body]
+        opening = lines
+        if not (self.dialect.header or self._stamp) and (end := end_of_summary(rows)):
+            log.info(f"{file.name}: the log is taken to be the table below {self.row_word} {end}")
+            lines = self._opening(after=end)
+            rows = [(number, self._split(line)) for number, line in lines if not is_comment(line)]
         valued = [(number, cells) for number, cells in rows if any(map(is_value, cells[bool(self._stamp) :]))]
         if not valued:
             raise SetupError(f"{file.name} has no numbers" + f" in its first {HEAD} rows" * (len(body) == HEAD))
@@ -41,18 +48,18 @@ class Delimited(Table):
         check_width(self.name, self._width)
         self._needed = max(filled(cells) for _, cells in valued if len(cells) == self._width)
         self._first, row = _first_row(valued, self._width, self._needed)
-        self.rate = header.stated_rate([line for number, line in lines if number < self._first])
-        self._name_columns(lines, row[: self._needed])
+        self.rate = header.stated_rate([line for number, line in opening if number < self._first])
+        self._name_columns(lines, row[: self._needed], [cells for number, cells in valued if number >= self._first])
         fitting = (cells for number, cells in rows if number >= self._first and self._fits(cells))
         self.head = [self._sized(cells) for cells in fitting if not self._is_header(cells)]
         if self.dialect.grouped:
             self.names = header.with_titles(self.names, [not self.column(k) for k in range(len(self.names))])
 
-    def _opening(self) -> list[tuple[int, str]]:
+    def _opening(self, after: int = 0) -> list[tuple[int, str]]:
         lines, rows = [], 0
         for first, block in self._file.blocks():
             for number, line in enumerate(block.split("\n"), first):
-                if not is_blank(line):
+                if number > after and not is_blank(line):
                     lines.append((number, line))
                     rows += not is_comment(line)
                 if rows == HEAD or len(lines) - rows == _MOST_COMMENTS:
@@ -70,7 +77,7 @@ class Delimited(Table):
         stamp, line = self._unstamped(line)
         return stamp + split(line, self.delimiter)
 
-    def _name_columns(self, lines: list[tuple[int, str]], row: list[str]) -> None:
+    def _name_columns(self, lines: list[tuple[int, str]], row: list[str], rows: list[list[str]]) -> None:
         stamp, sent = self._unstamped(dict(lines)[self._first])
         time = ["time"] * len(stamp)
         if self.delimiter == LABELS:
@@ -80,6 +87,9 @@ class Delimited(Table):
         found = header.declared(lines, self.delimiter, self.dialect) or header.found(
             above, row[len(stamp) :], self.delimiter
         )
+        if not found and not stamp and (found := header.short(above, rows, len(row), self.delimiter)):
+            self.partly_named = True
+            log.info(f"{self.name}: the header names {len(found.written)} of {len(row)} columns; the rest go by number")
         if found:
             self.names, self.written, self.symbol = time + found.names, time + found.written, found.symbol
             self.header_line, self._first = found.last_line, found.last_line + 1

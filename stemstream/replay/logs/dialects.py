@@ -36,6 +36,8 @@ class Dialect:
     """The columns to read, unless the user chooses."""
     unit: str = ""
     """What those are in."""
+    labels: tuple[str, ...] = ()
+    """Columns that may hold numbers but measure nothing."""
     sensors: Mapping[str, str] = field(default_factory=dict)
     """The sensor whose columns begin so, where their words would mislead."""
     units: Mapping[str, str] = field(default_factory=dict)

@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ...parsing import vocabulary
+from ...parsing import numbers, vocabulary
 from ...parsing.units import spelt
 from .cells import is_comment, split
 from .dialects import Dialect
-from .table import filled, is_moment, is_value
+from .table import ENOUGH, filled, is_moment, is_value
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[mnuµμ]?[sT]|sec|m/s.*|rad/s|deg.*|°.*|g|[-=_]+")
 _COMMON_UNIT = re.compile(
@@ -88,6 +88,29 @@ def found(above: list[tuple[int, str]], row: list[str], delimiter: str) -> Heade
         if number != at and (commented or not comment) and (_is_legend(cells) or (number > at and number in units)):
             header.add(cells)
             header.last_line = max(header.last_line, number)
+    return header
+
+
+def short(above: list[tuple[int, str]], rows: list[list[str]], width: int, delimiter: str) -> Header | None:
+    """A line just above the `rows` that names only their first columns, as the times under it must show."""
+    if not above or is_comment(above[-1][1]):
+        return None
+    number, line = above[-1]
+    names = _names_in(line, delimiter)
+    names = names[: filled(names)]
+    time = next((k for k, name in enumerate(names) if vocabulary.is_time(name)), None)
+    if time is None or not 1 < len(names) < width or any(map(is_value, names)) or _PROSE.search(line):
+        return None
+    cells = [row[time].strip() for row in rows[:ENOUGH] if len(row) >= width]
+    if not all(map(is_moment, cells)):
+        if not all("point" in numbers.marks(cell) for cell in cells):
+            return None
+        steps = {b - a for a, b in pairwise(numbers.parse(cell, "point") for cell in cells)}
+        # Row numbers, for which R writes no name, put every name one column out.
+        if steps == {1} or min(steps, default=0) < 0:
+            return None
+    header = Header(names, number)
+    header.names += [str(k + 1) for k in range(len(names), width)]
     return header
 
 

@@ -70,6 +70,7 @@ def work_out(table: Table, hint: str, reading: Reading) -> Layout:
 def _free(table: Table, times: TimeColumns, numeric: list[int], stream_column: int | None) -> list[int]:
     """The columns that could be channels. The less likely ones count only where there are no others."""
     taken, measurements = {*times.taken, stream_column}, times.measurements
+    taken.update(k for k, name in enumerate(table.names) if name in table.dialect.labels)
     temperatures = [k for k in measurements if vocabulary.without_unit(table.names[k]).strip() == "T"]
     return (
         [k for k in numeric if k not in taken or k in temperatures]

@@ -20,10 +20,12 @@ from ...stream.batch import Batch, Pause
 from ...stream.counts import Tally
 from ...stream.errors import BadData, SetupError
 from . import recording
+from .annotated import Annotated, annotated_delimiter
 from .delimited import Delimited
 from .files import TextFile
 from .json_table import JsonTable, is_json
 from .layout import work_out
+from .stated_clock import with_stated_clock
 from .table import Block, Table
 from .timing import LARGEST_COUNT, Count, Text, Timing
 
@@ -41,7 +43,7 @@ class Log:
             recorded = recording.settings_in(self.file)
             self.is_recording = recorded is not None
             if recorded is None:
-                self.table: Table = JsonTable(self.file, reading) if is_json(self.file) else Delimited(self.file)
+                self.table = _table(self.file, reading)
                 self.layout = work_out(self.table, self.file.sensor_hint, reading)
                 self._streams = {(reading.stream or self.table.symbol or self.file.stem)[:LONGEST_NAME]: 0}
             self.settings: dict[str, Any] = self._implied() if recorded is None else recorded
@@ -173,6 +175,14 @@ class Log:
         if ((back >= 1800) & (back <= 3600) & (times[1:] % DAY < 4 * 3600)).any():
             message = "the times go back by up to an hour at night; if the clocks changed, give their --timezone"
             self._tally.say("autumn", f"{self.file.name}: {message}", at_first=1)
+
+
+def _table(file: TextFile, reading: Reading) -> Table:
+    if is_json(file):
+        return JsonTable(file, reading)
+    if delimiter := annotated_delimiter(file):
+        return Annotated(file, delimiter)
+    return with_stated_clock(Delimited(file))
 
 
 def _turned_round(tables: Iterator[Floats]) -> Iterator[Floats]:

@@ -41,6 +41,8 @@ class Table(ABC):
     written: Sequence[str] = ()
     """The names as they stand in the file, before units or titles were added."""
     headed = True
+    partly_named = False
+    """Whether the header is shorter than the rows. Its last name may then stand for several columns."""
     head: list[list[str]]
     dialect = PLAIN
     delimiter = ""
