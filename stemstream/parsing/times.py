@@ -38,6 +38,7 @@ _RESPELLINGS = [
         (r"(?<=\d) \([a-z ]+\)$", ""),  # 10:00:00 GMT+0100 (Central European Time)
     )
 ]
+_ELAPSED = re.compile(r"(\d{2,5}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)(?:\2 ?(\d{1,4}))?\.?")
 
@@ -102,6 +103,14 @@ def split_time(text: str) -> Stamp:
     zone += 60 * ABBREVIATIONS.get(utc.upper(), 0) if utc else 0
     clock = 3600 * hour + 60 * (int(minutes) - zone) + int(seconds or 0) + part
     return Stamp(match.string[: match.start()].rstrip("Tt_").rstrip(", "), clock, bool(utc or sign))
+
+
+def past_a_day(text: str) -> float | None:
+    """The seconds in an elapsed time such as 25:30 or 100:00:00.5, which no time of day could be."""
+    match = _ELAPSED.fullmatch(text.strip())
+    if not match or int(match[1]) <= 24:
+        return None
+    return 3600 * int(match[1]) + 60 * int(match[2]) + float((match[3] or "0").replace(",", "."))
 
 
 def _respelt(text: str) -> re.Match[str] | None:

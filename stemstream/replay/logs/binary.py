@@ -2,10 +2,11 @@
 
 import shlex
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import date, datetime, time, timedelta
 from importlib.util import find_spec
 from itertools import islice
 from typing import IO, TYPE_CHECKING, Any
+from uuid import UUID
 
 from ...parsing import vocabulary
 from ...parsing.input_options import Reading
@@ -86,8 +87,23 @@ def _text(cell: Any) -> str:
 
 
 def _lines(found: "CalamineSheet") -> Iterator[str]:
-    if found.height:
-        yield from ("\t".join(map(_text, row)) + "\n" for row in found.iter_rows())
+    if not found.height:
+        return
+    clocks: set[int] = set()
+    for row in found.iter_rows():
+        clocks.update(k for k, cell in enumerate(row) if isinstance(cell, time))
+        yield "\t".join(_text(_as_elapsed(cell) if k in clocks else cell) for k, cell in enumerate(row)) + "\n"
+
+
+def _as_elapsed(cell: Any) -> Any:
+    """From 24 hours on, a cell in the format h:mm comes as a date in 1900, where a sheet's count of days begins."""
+    if not isinstance(cell, date) or not date(1899, 12, 31) <= date(cell.year, cell.month, cell.day) < date(1901, 1, 1):
+        return cell
+    days = cell.toordinal() - date(1899, 12, 31).toordinal()
+    if cell.year == 1900 and cell.month > 2:  # Spreadsheets count a 29 February in that year.
+        days += 1
+    clock = cell.time() if isinstance(cell, datetime) else time()
+    return f"{24 * days + clock.hour}:{clock:%M:%S.%f}"
 
 
 def parquet(source: IO[bytes], name: str) -> tuple[int, Iterator[str]]:
@@ -128,6 +144,11 @@ def _flat(table: Any) -> list[tuple[str, list[str]]]:
         table = table.flatten()
     columns = []
     for title, column in zip(table.column_names, table.columns, strict=True):
+        if getattr(column.type, "extension_name", "") == "arrow.uuid":
+            ids = [each and str(UUID(bytes=each)) for each in column.cast(column.type.storage_type).to_pylist()]
+            column = pa.array(ids, pa.string())
+        elif isinstance(column.type, pa.BaseExtensionType):
+            column = column.cast(column.type.storage_type)
         kind = column.type
         if pa.types.is_nested(kind) or "binary" in str(kind):
             continue

@@ -70,8 +70,9 @@ class TextFile:
     row_word = "line"
 
     def __init__(self, path: Path, reading: Reading, stack: ExitStack) -> None:
-        self.name = str(path)
-        self.stem = "stdin" if self.name == "-" else Path(path.name.removesuffix(".gz")).stem
+        # A name that is not in UTF-8 comes with surrogates, which can be neither printed nor saved.
+        self.name = str(path).encode(errors="surrogateescape").decode(errors="stemstream.windows")
+        self.stem = "stdin" if self.name == "-" else Path(Path(self.name).name.removesuffix(".gz")).stem
         self.sensor_hint = self.stem
         self._member: zipfile.ZipInfo | None = None
         with self._errors():
@@ -86,7 +87,7 @@ class TextFile:
                     self._take_sheet(reading, stack)
                 else:
                     self._member = self._pick_member(reading.sensor)
-                    self.name = f"{path}:{self._member.filename}"
+                    self.name = f"{self.name}:{self._member.filename}"
                     self.sensor_hint = PurePosixPath(self._member.filename).stem
             elif self._magic == _OLD_WORKBOOK:
                 self._take_sheet(reading, stack)

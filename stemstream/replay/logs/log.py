@@ -26,6 +26,7 @@ from .files import TextFile
 from .json_table import JsonTable, is_json
 from .layout import work_out
 from .stated_clock import with_stated_clock
+from .summaries import without_totals
 from .table import Block, Table
 from .timing import LARGEST_COUNT, Count, Text, Timing
 
@@ -61,7 +62,8 @@ class Log:
             yield from recording.read(self.file, self._tally)
             return
         timing, found = self.layout.timing and replace(self.layout.timing), False
-        tables = filter(len, (self._read(block, timing) for block in self.table.blocks()))
+        tables: Iterator[Floats] = filter(len, (self._read(block, timing) for block in self.table.blocks()))
+        tables = without_totals(tables, self._skip_totals, timed=bool(timing))
         for rows in _turned_round(tables) if self.newest_first else tables:
             found = True
             yield from self._batches(rows)
@@ -77,6 +79,9 @@ class Log:
         """That of its header, or else the user's."""
         timing = None if self.is_recording else self.layout.timing
         return (timing and timing.zone) or self._reading.timezone
+
+    def _skip_totals(self) -> None:
+        self._tally.skip(f"{self.file.name}, last row", "it is the sum of the rows above")
 
     def _implied(self) -> dict[str, Any]:
         if self.layout.timing:

@@ -1,9 +1,17 @@
 """Rows that sum a log up and are no part of it: a table above it, or totals below."""
 
 from collections import Counter
+from collections.abc import Callable, Iterator
 from itertools import groupby
 
+import numpy as np
+
+from ...detectors.core.compiled import Floats
 from .table import filled, is_value
+
+_FEWEST_SUMMED = 4
+_ROUNDING = 1e-3
+"""How far a total may be from the sum of the cells as they were written."""
 
 Cells = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -28,6 +36,35 @@ def end_of_summary(rows: list[Cells]) -> int:
     if not any(len(cells) >= len(shape) and any(map(is_value, cells)) for cells in above):
         return 0
     return runs[longest - 2][-1][0]
+
+
+def without_totals(tables: Iterator[Floats], skipped: Callable[[], None], *, timed: bool) -> Iterator[Floats]:
+    """Blocks of rows of stream number, time and values, less a last row that is the sum of those above it."""
+    rows = next(tables, None)
+    if rows is None:
+        return
+    count, sums, least, most = 0, np.zeros(rows.shape[1]), rows[0], rows[0]
+    while rows is not None:
+        following = next(tables, None)
+        above = rows[:-1] if following is None else rows
+        if len(above):
+            count += len(above)
+            sums = sums + np.nansum(above, axis=0)
+            least, most = np.fmin(least, np.fmin.reduce(above)), np.fmax(most, np.fmax.reduce(above))
+        if following is None and count >= _FEWEST_SUMMED and _is_total(rows[-1], sums, least, most, timed):
+            skipped()
+            rows = above
+        if len(rows):
+            yield rows
+        rows = following
+
+
+def _is_total(row: Floats, sums: Floats, least: Floats, most: Floats, timed: bool) -> bool:
+    """A sample may equal the sum by chance, but then it is among the others in size, or its time follows theirs."""
+    outside = np.fmax(row - most, least - row)
+    if timed and outside[1] <= (most[1] - least[1]) / 2:
+        return False
+    return bool(np.allclose(row[2:], sums[2:], rtol=_ROUNDING, atol=0) and (outside[2:] > 0).any())
 
 
 def _shape(cells: list[str]) -> tuple[bool, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from ...detectors.core.compiled import Floats
 from ...parsing import vocabulary
 from ...parsing.input_options import TimeUnit
-from ...parsing.times import DAY, in_seconds, split_time, unix_seconds, unix_unit
+from ...parsing.times import DAY, in_seconds, past_a_day, split_time, unix_seconds, unix_unit
 from ...stream.counts import log
 from ...stream.errors import SetupError
 from .table import ENOUGH, Table, is_moment, mostly
@@ -27,9 +27,10 @@ def kind_of(table: Table, position: int) -> str:
             return "moment" if first or vocabulary.is_time(name) else "number"
         dated = first or "date" in vocabulary.squashed(name) or vocabulary.squashed(name) in ("data", "datum", "fecha")
         return "date" if dated and all(len(cell) == 8 for cell in cells) else "number"
-    if not mostly([is_moment(cell) for cell in cells]):
+    if not mostly([is_moment(cell) or past_a_day(cell) is not None for cell in cells]):
         return ""
-    stamps = [split_time(cell) for cell in cells if is_moment(cell)]
+    if not (stamps := [split_time(cell) for cell in cells if is_moment(cell)]):
+        return "clock"
     return "date" if all(stamp.clock is None for stamp in stamps) else "moment" if stamps[0].day else "clock"
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...detectors.core.compiled import Floats
 from ...parsing import numbers
 from ...parsing.input_options import DateOrder, DecimalMark, TimeUnit
-from ...parsing.times import DAY, in_seconds, split_time, unix_seconds
+from ...parsing.times import DAY, in_seconds, past_a_day, split_time, unix_seconds
 from ...parsing.zones import WallClock
 from ...stream.errors import BadData
 
@@ -163,12 +163,19 @@ class Text(Timing):
     _last: float = field(init=False, default=math.nan)
 
     def read(self, cells: list[str], stream: int = 0) -> float:
-        stamp = split_time(joined(cells, self.columns))
+        text = joined(cells, self.columns)
+        if not self.calendar and (elapsed := past_a_day(text)) is not None:
+            # Among times of day, 99:00 is a fault.
+            if self._days or (self._last < DAY and elapsed - self._last > 0.75 * DAY):
+                raise BadData(f"{text!r} is not a time")
+            self._last = elapsed
+            return elapsed
+        stamp = split_time(text)
         if self.calendar:
             return stamp.unix(self.order, self._clock(stream))
         if stamp.day or stamp.clock is None:
             raise BadData("it has no time of day")
-        if abs(stamp.clock - self._last) > 0.75 * DAY:  # past midnight
+        if self._last < DAY + 3600 and abs(stamp.clock - self._last) > 0.75 * DAY:  # past midnight
             self._days += math.copysign(DAY, self._last - stamp.clock)
         self._last = stamp.clock
         return self._days + stamp.clock

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import uuid
 import zipfile
 
 import numpy as np
@@ -110,3 +111,21 @@ def test_without_the_extra_one_line_says_what_to_install(command, tmp_path, monk
     WRITERS[name](tmp_path / name)
     monkeypatch.setitem(sys.modules, module, None)
     assert "[tables]" in command("inspect", tmp_path / name).error
+
+
+def test_a_uuid_in_parquet_can_name_a_stream(command, tmp_path):
+    device = uuid.UUID(int=2**127 + 255)
+    pq.write_table(pa.table({"device": pa.array([device.bytes] * 2, pa.uuid()), "v": [1.5, 2.5]}), tmp_path / "log")
+    facts = command("inspect", tmp_path / "log").facts
+    assert (facts["streams"], facts["last"]) == ([str(device)], [2.5])
+
+
+def test_cells_of_hours_and_minutes_run_past_a_day(command, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Elapsed", "v"])
+    for hour in range(80):
+        book.active.append([hour / 24, hour % 7])
+        book.active.cell(hour + 2, 1).number_format = "h:mm"
+    book.save(tmp_path / "log.xlsx")
+    facts = command("inspect", tmp_path / "log.xlsx").facts
+    assert (facts["samples"], facts["skipped"], facts["span"]) == (80, 0, 79 * 3600)

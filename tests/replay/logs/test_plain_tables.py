@@ -85,3 +85,18 @@ def test_a_plain_table_reads_back(tmp_path, spell, kind, count, width, delimiter
         [batch] = log
     assert (batch.values.tolist(), tally.skipped, batch.calendar) == (values.tolist(), 0, True)
     assert batch.times == pytest.approx(times, abs=1e-5)
+
+
+def test_a_last_row_of_totals_is_skipped_and_counted(inspect):
+    for text in ("v\n2\n3\n4\n5\n14\n", "t,v\n1,2\n2,3\n3,4\n4,5\n10,14\n", "day,v\na,2\nb,3\nc,4\nd,5\nTotal,14\n"):
+        facts = inspect(text).facts
+        assert (facts["samples"], facts["skipped"], facts["last"]) == (4, 1, [5])
+
+
+def test_a_sample_that_equals_the_sum_by_chance_is_kept(inspect):
+    for text in ("v\n0\n0\n1\n0\n1\n", "t,v\n1,2\n2,3\n3,4\n4,5\n5,14\n"):
+        assert inspect(text).facts["samples"] == 5
+
+
+def test_a_file_name_in_latin_1_names_the_stream(inspect):
+    assert inspect("v\n1\n2\n", name="caf\udce9.csv").facts["streams"] == ["café"]

@@ -56,3 +56,13 @@ def test_readings_that_look_like_a_year_are_no_date(inspect):
 def test_a_date_is_day_first_if_year_first_would_be_much_older(inspect):
     result = inspect("time,v\n15/03/24 10:00,1\n15/03/24 10:01,2\n")
     assert result.facts["start"] == "2024-03-15T10:00:00Z" and "--date-order ymd" in result.messages
+
+
+def test_elapsed_hours_run_past_a_day(inspect):
+    facts = inspect("elapsed,v\n" + "".join(f"{hour}:30,{hour % 7}\n" for hour in range(120))).facts
+    assert (facts["samples"], facts["span"]) == (120, 119 * 3600)
+
+
+def test_a_wild_hour_among_times_of_day_is_skipped(inspect):
+    facts = inspect("time,v\n10:00,1\n99:01,2\n10:02,3\n10:03,3\n").facts
+    assert (facts["skipped"], facts["span"]) == (1, 180)
