@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from itertools import chain, islice, pairwise, zip_longest
 from statistics import median
 from typing import Any, TypeAlias
@@ -56,6 +57,27 @@ def _number(text: Any) -> float | None:
         return None
 
 
+def _time(cell: str) -> float | None:
+    """A number as it is, or the seconds of an ISO date."""
+    if (number := _number(cell)) is not None:
+        return number
+    try:
+        moment = datetime.fromisoformat(cell)
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _time_like(cell: str, time: float) -> str:
+    """Written as `cell` is, so that a date with no zone still has none."""
+    if _number(cell) is not None:
+        return repr(time)
+    try:
+        return (datetime.fromisoformat(cell) + timedelta(seconds=time - (_time(cell) or 0.0))).isoformat()
+    except (OverflowError, ValueError):
+        return cell
+
+
 def _names_a_stream(path: str) -> bool:
     return vocabulary.squashed(_key(path)) in (*vocabulary.STREAM_KEYS, "sensor")
 
@@ -92,7 +114,7 @@ class _Packet:
         """Its times. Each is keyed by its name and then the samples' columns, since sensors may take turns."""
         if isinstance(self.samples, BadData):
             return {}
-        times = {name: _number(cell) for name, cell in self.shared.items() if vocabulary.is_time(_key(name))}
+        times = {name: _time(cell) for name, cell in self.shared.items() if vocabulary.is_time(_key(name))}
         streams = [cell for name, cell in self.shared.items() if _names_a_stream(name)]
         return {(name, *streams, *self.samples[0]): time for name, time in times.items() if time is not None}
 
@@ -139,7 +161,7 @@ def unpacked(records: Iterable[tuple[int, Any]]) -> Iterator[Numbered]:
                 step = measured[key]
             clocks.append((key[0], time, step))
         for k, sample in enumerate(packet.samples):
-            times = {name: repr(time + k * step) for name, time, step in clocks}
+            times = {name: _time_like(packet.shared[name], time + k * step) for name, time, step in clocks}
             yield packet.number, packet.shared | times | sample
 
 

@@ -49,7 +49,8 @@ def without_totals(tables: Iterator[Floats], skipped: Callable[[], None], *, tim
         above = rows[:-1] if following is None else rows
         if len(above):
             count += len(above)
-            sums = sums + np.nansum(above, axis=0)
+            with np.errstate(invalid="ignore", over="ignore"):
+                sums = sums + np.nansum(above, axis=0)
             least, most = np.fmin(least, np.fmin.reduce(above)), np.fmax(most, np.fmax.reduce(above))
         if following is None and count >= _FEWEST_SUMMED and _is_total(rows[-1], sums, least, most, timed):
             skipped()
@@ -61,6 +62,8 @@ def without_totals(tables: Iterator[Floats], skipped: Callable[[], None], *, tim
 
 def _is_total(row: Floats, sums: Floats, least: Floats, most: Floats, timed: bool) -> bool:
     """A sample may equal the sum by chance, but then it is among the others in size, or its time follows theirs."""
+    if not np.isfinite([row, sums]).all():
+        return False
     outside = np.fmax(row - most, least - row)
     if timed and outside[1] <= (most[1] - least[1]) / 2:
         return False

@@ -9,7 +9,7 @@ import numpy as np
 from ...detectors.core.compiled import Floats
 from ...parsing import numbers, vocabulary
 from ...parsing.input_options import DecimalMark, Reading
-from ...parsing.times import in_seconds, is_unix, possible_orders, split_time, unix_unit
+from ...parsing.times import in_seconds, is_unix, past_a_day, possible_orders, split_time, unix_unit
 from ...parsing.zones import zone_in
 from ...stream.counts import log
 from ...stream.errors import SetupError
@@ -60,10 +60,10 @@ class TimeColumns:
         """`sensor` says that the channels are a motion sensor's, which tells much about their rate."""
         if self._given:
             return self.timing_of(self._given, mark, sensor=sensor)
-        if not (sound := self._sound()):
+        if not (sound := self._sound(channels)):
             return None
         own = self._own(sound, channels) if sensor or self._table.dialect.time else None
-        timing = self.timing_of(own or sound[0], mark, sensor=sensor)
+        timing = self.timing_of(own or self._beside(sound, channels), mark, sensor=sensor)
         return self._dated(timing, sound) if own and isinstance(timing, Count) and not timing.calendar else timing
 
     def timing_of(self, columns: list[int], mark: DecimalMark = "point", *, sensor: bool = False) -> Timing | None:
@@ -75,6 +75,8 @@ class TimeColumns:
                 taken = f"columns {table.listing(columns)} are taken to be the {', '.join(parts.parts)}"
                 log.info(f"{table.name}: {taken}; --time-column overrules that")
             return replace(parts, zone=zone)
+        if kind == "clock" and any(cell.count(":") == 1 and past_a_day(cell) for cell in table.column(columns[0])):
+            log.info(f"{table.name}: the times in {table.names[columns[0]]!r} are taken to be hours and minutes")
         if kind != "number":
             order = reading.date_order or (date_order(table, columns) if kind != "clock" else None)
             return Text(columns, calendar=kind != "clock", zone=zone, order=order)
@@ -218,11 +220,13 @@ class TimeColumns:
             else []
         )
 
-    def _sound(self) -> list[list[int]]:
+    def _sound(self, channels: list[int]) -> list[list[int]]:
         """The candidates, less those that stand still, wander, or have lost their last digits."""
         table, found = self._table, self._candidates
         rounded = [each for each in found if mostly([bool(_ROUNDED.fullmatch(c)) for c in table.column(each[0])])]
-        advances = [advance(self._roughly(each)) for each in found]
+        # Where sensors take turns, a clock need only move in the rows of the one that is read.
+        mine = np.array([any(row[k].strip() for k in channels) for row in table.head], bool)
+        advances = [advance(self._roughly(each)[mine if mine.sum() > 2 else slice(None)]) for each in found]
         if found and rounded == found and max(advances) < _CLOCKLIKE:
             log.warning(
                 f"{table.name}: the times in {table.names[found[0][0]]!r} were rounded to"
@@ -252,6 +256,12 @@ class TimeColumns:
             return None
         beginning = vocabulary.words(self._table.names[channels[0]])[:1]
         return next((each for each, name in zip(candidates, names, strict=True) if name[:1] == beginning), None)
+
+    def _beside(self, candidates: list[list[int]], channels: list[int]) -> list[int]:
+        """The likeliest; but "outdoor.time" and not "indoor.time" for "outdoor.temp"."""
+        groups = [self._table.names[each[0]].rpartition(".")[0] for each in candidates]
+        group = self._table.names[channels[0]].rpartition(".")[0]
+        return candidates[groups.index(group)] if groups[0] and group and group in groups else candidates[0]
 
     def _dated(self, timing: Count, candidates: list[list[int]]) -> Count:
         """A sensor's own clock, set by the dates beside it."""

@@ -66,3 +66,20 @@ def test_an_object_that_is_cut_off_or_too_large_is_refused_with_the_cause(inspec
     assert "not valid JSON" in inspect(text[:-20]).error
     monkeypatch.setattr(json_table, "LARGEST_DOCUMENT", 100)
     assert "limit of 100 characters" in inspect(json.dumps(impulse(40), indent=1)).error
+
+
+def test_packets_with_dates_are_spread_too(inspect):
+    packets = [{"time": f"2026-03-02T10:00:0{k}Z", "acc": axes(0, 10)} for k in range(5)]
+    facts = inspect(json.dumps(packets)).facts
+    assert (facts["start"], facts["span"]) == ("2026-03-02T10:00:00Z", 4.9)
+
+
+def test_a_slow_sensor_keeps_its_own_times(inspect):
+    fast = [{"Timestamp": 1000 + 80 * k, "ArrayAcc": axes(0, 16)} for k in range(9)]
+    slow = [{"Timestamp": 1000 + 80 * k, "ArrayMagn": axes(0, 2)} for k in range(9)]
+    assert inspect(json.dumps({"Acc": fast, "Magn": slow})).facts["rate"] == 25
+
+
+def test_each_array_keeps_its_own_times(inspect):
+    rooms = {room: [{"time": step * k, "temp": 20} for k in range(9)] for room, step in (("hall", 10), ("shed", 60))}
+    assert inspect(json.dumps(rooms), "--columns", "shed.temp").facts["span"] == 480

@@ -100,3 +100,8 @@ def test_a_sample_that_equals_the_sum_by_chance_is_kept(inspect):
 
 def test_a_file_name_in_latin_1_names_the_stream(inspect):
     assert inspect("v\n1\n2\n", name="caf\udce9.csv").facts["streams"] == ["café"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_infinite_values_do_not_upset_the_search_for_totals(inspect):
+    assert inspect("v\n1\ninf\n-inf\n3\n4\ninf\n").facts["samples"] == 6
