@@ -8,6 +8,7 @@ import numpy as np
 from ...parsing.times import is_unix
 from ...stream.counts import log
 from .table import Block, Row, Table
+from .time_clues import finite
 
 
 def with_stated_clock(table: Table) -> Table:
@@ -15,10 +16,11 @@ def with_stated_clock(table: Table) -> Table:
     if table.headed or len(table.head) < 3:
         return table
     starts, rates, *samples = np.column_stack([table.numbers(k) for k in range(len(table.names))])
-    if (starts != starts[0]).any() or (rates != rates[0]).any() or not is_unix(starts[0]) or not rates[0] > 0:
+    starts, rates = np.unique(finite(starts)), np.unique(finite(rates))
+    if len(starts) != 1 or len(rates) != 1 or not is_unix(starts[0]) or not rates[0] > 0:
         return table
     # Among values as large, the first is only a value.
-    if (np.abs([rates, *samples]) > starts[0] / 100).any():
+    if rates[0] > starts[0] / 100 or (np.abs(samples) > starts[0] / 100).any():
         return table
     log.info(f"{table.name}: the first two rows are taken to be the start and the rate, {rates[0]:g} Hz")
     return _Clocked(table, float(starts[0]), float(rates[0]))

@@ -69,3 +69,8 @@ def test_a_short_header_names_the_first_columns(inspect):
 def test_one_name_may_stand_for_three_axes(inspect):
     facts = inspect("time,field\n" + "".join(f"{k / 50},1.5,2,3\n" for k in range(9))).facts
     assert (facts["channels"], facts["rate"]) == (["x", "y", "z"], 50)
+
+
+def test_a_start_and_a_rate_need_not_be_in_every_column(inspect):
+    facts = inspect("1772445600,,\n32,32,32\n0,63,4\n1,63,6\n").facts
+    assert (facts["samples"], facts["rate"], facts["first"]) == (2, 32, [0, 63, 4])
