@@ -155,10 +155,10 @@ def position(ring: Ring, scale: Record) -> int:
 
 
 @inlined
-def covered(ring: Ring, scale: Record, ago: int = 0) -> bool:
-    """Whether the kernel lay on real samples `ago` samples back, enough for its value to be judged."""
+def covered(ring: Ring, scale: Record) -> bool:
+    """Whether the kernel lies on real samples, enough for its value to be judged."""
     cursor = ring.cursor[0]
-    inside: bool = cursor.origin + scale.behind < position(ring, scale) - ago <= cursor.end
+    inside: bool = cursor.origin + scale.behind < position(ring, scale) <= cursor.end
     return inside
 
 

@@ -7,6 +7,7 @@ from .compiled import compiled, entry_point, inlined
 LEAST_REGULARITY, USUAL_REGULARITY, MOST_REGULARITY = 0.4, 0.75, 0.95
 """The range of an estimate of η, and where it starts. A random walk has 0.58, and white noise 0.77."""
 _ITERATIONS = 8
+"""Of the fixed point in `length_for`. In one dimension the first is exact."""
 
 
 @entry_point

@@ -38,7 +38,7 @@ from ..core.smoother import (
     white_gains,
     white_sd,
 )
-from ..core.vector_noise import LOOK, Noise, follow, is_plain, learning_time, new_noise, p_value, threshold
+from ..core.vector_noise import Noise, follow, is_plain, learning_time, new_noise, p_value, threshold
 from ..core.vectors import distance, length
 from . import machine
 from .machine import IDLE, Segment, SegmentEngine
@@ -113,7 +113,7 @@ def _find_velocity(movement: Record, value: Floats, slope: Floats, vectors: Floa
 
 @inlined
 def _vibration(movement: Record, residual: float) -> float:
-    """The residual's recent rms. It is slow to rise, so that a knock is none, and quick to fall."""
+    """The residual's recent rms. It is slow to rise, so that a light knock is none, and quick to fall."""
     movement.energy += (residual * residual - movement.energy) / max(movement.bandwidth, 1.0)
     movement.quick_energy += (residual * residual - movement.quick_energy) / max(movement.bandwidth / _QUICK, 1.0)
     return math.sqrt(min(movement.energy, movement.quick_energy))
@@ -271,7 +271,7 @@ def _advance(state: _State, rows: Floats, edges: Array, trace: Floats) -> tuple[
             _weigh(movement, speed, speed_needed, vibration, vibration_needed)
             strengths[now % len(strengths)] = movement.strength
             if at_rest:
-                fdr.count_null(rule, 1 / max(LOOK * movement.bandwidth, 1.0))
+                fdr.count_null(rule, 1 / speed_noise.estimate[0].look)
                 if speed > speed_needed or vibration > vibration_needed:
                     _try_to_begin(state, now, speed, vibration)
             if segment.state[0].phase != IDLE:
