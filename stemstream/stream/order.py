@@ -17,8 +17,6 @@ MOST_WAITING = 256
 _REMEMBERED = 128
 _OPENING = 1.0
 """Seconds of data that are gathered at first, since the first batch to come need not be the first sent."""
-_FAR_BEHIND, _MOST_FAR_BEHIND = 60.0, 2
-"""Seconds, and batches in a row. If more are that late, it is the time before them that was wrong."""
 
 
 def _key(batch: Batch) -> float:
@@ -41,7 +39,6 @@ class Order:
         """The longest recent step between samples that hid no lost batch."""
         self._distinct = True
         """Whether no two different samples have shared a time."""
-        self._far_behind = 0
         self._recent: deque[int] = deque(maxlen=_REMEMBERED)
         self._holes: deque[tuple[float, float]] = deque(maxlen=8)
 
@@ -101,17 +98,11 @@ class Order:
         else:
             repeat = self._is_repeat(batch)
         late = any(after < _key(batch) < before for after, before in self._holes)
-        if late and not repeat and self._is_far_behind(batch):
-            self._far_behind += 1
-            late = self._far_behind <= _MOST_FAR_BEHIND
         if late or repeat:
             message = f"{batch.stream}: a batch came too late to be put in order; --reorder sets the wait"
             self._tally.drop("late" if late else "repeated", message if late else None)
             return None
         return self._trimmed(batch)
-
-    def _is_far_behind(self, batch: Batch) -> bool:
-        return batch.sequence is None and self._latest is not None and _key(batch) < self._latest - _FAR_BEHIND
 
     def _trimmed(self, batch: Batch) -> Batch:
         """Some producers send their whole buffer again with each new piece."""
@@ -169,7 +160,6 @@ class Order:
 
     def _release(self, batch: Batch) -> Batch:
         self._sequence = batch.sequence
-        self._far_behind = 0
         if batch.times is not None and len(batch):
             if batch.sequence is None:
                 self._recent.append(_fingerprint(batch))
@@ -185,13 +175,11 @@ class Order:
     def save(self) -> dict[str, Any]:
         """Everything but the batches that are `waiting`."""
         facts = {name: getattr(self, f"_{name}") for name in ("session", "sequence", "latest", "step", "distinct")}
-        facts["far_behind"] = self._far_behind
         return facts | {"recent": list(self._recent), "holes": list(self._holes), "deadline": self.deadline}
 
     def restore(self, facts: dict[str, Any], waiting: list[Batch], now: float | None) -> None:
         for name in ("session", "sequence", "latest", "step", "distinct"):
             setattr(self, f"_{name}", facts[name])
-        self._far_behind = facts.get("far_behind", 0)
         self._recent.extend(facts["recent"])
         self._holes.extend(map(tuple, facts["holes"]))
         self.waiting, self.deadline = waiting, facts["deadline"] if now is None else now + self._patience

@@ -54,17 +54,6 @@ def test_a_batch_that_never_comes_blocks_nothing_and_is_counted_if_it_comes_late
     assert hub.feed(lost, 99) == [] and hub.tally.dropped == {"late": 1}
 
 
-@pytest.mark.parametrize("ahead", [3600, 365 * 86_400])
-@pytest.mark.parametrize("wrong", [1, 3])
-@pytest.mark.parametrize("reorder", [0, 0.5])
-def test_times_that_are_far_ahead_for_a_while_do_not_make_the_rest_late(ahead, wrong, reorder):
-    hub, batches = live(reorder=reorder), parts(20, numbered=False)
-    batches[7 : 7 + wrong] = [replace(part, times=part.times + ahead) for part in batches[7 : 7 + wrong]]
-    events = [event for k, part in enumerate(batches) for event in hub.tick(k) + hub.feed(part, k)] + hub.close()
-    assert [event.time for event in events] == pytest.approx([event.time for event in events_of(PHONE)], abs=0.05)
-    assert (hub.tally.samples, hub.tally.dropped) == (len(PHONE) - 40, {"late": 2})
-
-
 def test_a_producer_that_sends_its_whole_buffer_each_time_is_taken_once():
     hub = live()
     events = [event for stop in range(50, len(PHONE) + 50, 50) for event in hub.feed(PHONE.part(0, stop))]
